@@ -1,0 +1,21 @@
+// Builds dist/, first installing the dependencies if this is a fresh clone.
+import { spawnSync } from 'node:child_process';
+import { existsSync, rmSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const compiler = `${root}node_modules/typescript/bin/tsc`;
+
+function run(command, args, options) {
+  // Standard output stays clean for `npm pack --json`.
+  const { status } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+if (!existsSync(compiler)) {
+  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--dry-run=false', '--global=false'], {
+    shell: process.platform === 'win32',
+  });
+}
+rmSync(`${root}dist`, { recursive: true, force: true });
+run(process.execPath, [compiler]);

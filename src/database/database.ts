@@ -1,0 +1,210 @@
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type {
+  CompactReport,
+  Engine,
+  EngineHandle,
+  FileDefinition,
+  LockInfo,
+  UnlockFilter,
+  VerifyReport,
+} from '../engine/engine.js';
+import { closedError, describeValue, ReaduError, toReaduError } from '../errors.js';
+import { findEncoding } from '../records/encodings.js';
+import { type Id, toFileName, toId } from '../records/ids.js';
+import {
+  CREATE_FILE_RULES,
+  type CreateFileOptions,
+  checkOptions,
+  LINK_FILE_RULES,
+  type LinkFileOptions,
+  type Rules,
+  SESSION_RULES,
+  type SessionOptions,
+  type Settings,
+  text,
+  wholeNumber,
+} from './options.js';
+import { Session } from './session.js';
+import { SessionState } from './session-state.js';
+
+/** What `db.share()` gives and `attach` takes. Its contents are not part of the API. */
+export interface SharedDatabase<PickRead extends boolean = false> {
+  readonly handle: EngineHandle;
+  readonly settings: Settings & { pickRead: PickRead };
+}
+
+/** Which locks to take away: those that match every part given. `id: null` is the file lock. */
+export interface UnlockOptions {
+  port?: number | undefined;
+  file?: string | undefined;
+  id?: Id | null | undefined;
+}
+
+const UNLOCK_RULES: Rules = {
+  port: wholeNumber(1, 2 ** 31 - 1),
+  file: text,
+  id: { expected: 'an id, or null for the file lock', accepts: (id) => id === null || Boolean(toId(id)) },
+};
+
+/** An open database. Its locks belong to its sessions. */
+export class Database<PickRead extends boolean = false> implements AsyncDisposable {
+  readonly #engine: Engine;
+  readonly #settings: Settings;
+  readonly #sessions = new Set<Session<PickRead>>();
+  /** Calls under way, which `close` lets finish. */
+  readonly #calls = new Set<Promise<unknown>>();
+  #closing: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(engine: Engine, settings: Settings) {
+    this.#engine = engine;
+    this.#settings = settings;
+  }
+
+  /** CREATE-FILE: a file and its dictionary. It is a directory file unless `type` says otherwise. */
+  async createFile(name: string, options?: CreateFileOptions): Promise<void> {
+    checkOptions(options, CREATE_FILE_RULES);
+    await this.#define(name, { delimiter: options?.delimiter ?? 'mark', type: options?.type ?? 'directory' }, options);
+  }
+
+  /** Names an existing folder, such as one that jBASE or OpenQM keeps, as a directory file. */
+  async linkFile(name: string, path: string | URL, options?: LinkFileOptions): Promise<void> {
+    checkOptions(options, LINK_FILE_RULES);
+    const delimiter = options?.delimiter ?? 'newline';
+    await this.#define(name, { delimiter, type: 'directory', path: toPath(path) }, options);
+  }
+
+  #define(
+    name: string,
+    kind: Pick<FileDefinition, 'type' | 'delimiter' | 'path'>,
+    options: LinkFileOptions | undefined,
+  ): Promise<void> {
+    const definition: FileDefinition = { name: toFileName(name), marks: options?.marks ?? true, ...kind };
+    return this.#call(name, async () => {
+      if (kind.type !== 'directory' && kind.delimiter !== 'mark') {
+        throw new ReaduError('INVALID_OPTION', `only directory files have a delimiter, and this one is ${kind.type}`);
+      }
+      if (options?.encoding && findEncoding(options.encoding)) definition.encoding = options.encoding;
+      const created = await this.#engine.createFile(definition);
+      if (!created && !options?.ifNotExists) throw new ReaduError('FILE_EXISTS', 'the file already exists');
+    });
+  }
+
+  /** DELETE-FILE: the file, its records and its dictionary. The folder of a linked file is left as it is. */
+  async deleteFile(name: string): Promise<void> {
+    toFileName(name);
+    await this.#call(name, () => this.#engine.deleteFile(name));
+  }
+
+  /** The names of the files, sorted. */
+  async listFiles(): Promise<string[]> {
+    return (await this.describeFiles()).map((definition) => definition.name);
+  }
+
+  /** The catalogue: each file's definition, sorted by name. */
+  async describeFiles(): Promise<FileDefinition[]> {
+    const definitions = await this.#call(undefined, () => this.#engine.listFiles());
+    return definitions.sort((one, other) => (one.name < other.name ? -1 : 1));
+  }
+
+  async session(options?: SessionOptions): Promise<Session<PickRead>> {
+    checkOptions(options, SESSION_RULES);
+    return await this.#call(undefined, async () => {
+      const state = new SessionState(await this.#engine.openSession(options?.label), this.#settings);
+      const session: Session<PickRead> = new Session(state, () => this.#sessions.delete(session));
+      this.#sessions.add(session);
+      return session;
+    });
+  }
+
+  /** LIST-LOCKS: the holders and waiters in every thread and process. */
+  locks(): Promise<LockInfo[]> {
+    return this.#call(undefined, () => this.#engine.locks());
+  }
+
+  /** Takes locks away from their holders, and gives their number. A holder's next write throws LOCK_LOST. */
+  async unlock(options: UnlockOptions): Promise<number> {
+    checkOptions(options, UNLOCK_RULES);
+    const { port, file, id } = options ?? {};
+    if (file === undefined && (port === undefined || id !== undefined)) {
+      throw new ReaduError('INVALID_OPTION', 'unlock needs { port }, { file } or { file, id }');
+    }
+    const filter: UnlockFilter = { port, file, id: typeof id === 'number' ? toId(id) : id };
+    return await this.#call(file, () => this.#engine.unlock(filter));
+  }
+
+  /** Reads everything that is stored, and names each damaged record or region. */
+  verify(): Promise<VerifyReport> {
+    return this.#call(undefined, () => this.#engine.verify());
+  }
+
+  /** Copies every readable record into a new database at `path`, and reports what was left behind. */
+  salvage(path: string | URL): Promise<VerifyReport> {
+    return this.#call(undefined, () => this.#engine.salvage(toPath(path)));
+  }
+
+  /** Gives back all the space of overwritten and deleted records now, instead of as it builds up. */
+  compact(): Promise<CompactReport> {
+    return this.#call(undefined, () => this.#engine.compact());
+  }
+
+  /** Writes a consistent copy, which opens as a database, into a new or empty folder. Others may keep writing. */
+  backup(path: string | URL): Promise<void> {
+    return this.#call(undefined, () => this.#engine.backup(toPath(path)));
+  }
+
+  /** A handle for `attach` in another thread. It survives `workerData` and `postMessage`. */
+  share(): SharedDatabase<PickRead> {
+    if (this.#closing) throw closedError('database');
+    return { handle: this.#engine.share(), settings: this.#settings } as SharedDatabase<PickRead>;
+  }
+
+  /** Closes this handle's sessions, which releases their locks. Threads that attached keep their own. */
+  close(): Promise<void> {
+    this.#closing ??= this.#shutDown();
+    return this.#closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #shutDown(): Promise<void> {
+    const closeSessions = (): Promise<unknown> => Promise.allSettled([...this.#sessions].map((each) => each.close()));
+    // Before the calls, which may wait for a session's lock, and after, since one may have made a session.
+    await closeSessions();
+    await Promise.allSettled(this.#calls);
+    await closeSessions();
+    try {
+      await this.#engine.close();
+    } catch (error) {
+      throw toReaduError(error);
+    }
+  }
+
+  async #call<Result>(file: string | undefined, action: () => Promise<Result>): Promise<Result> {
+    if (this.#closing) throw closedError('database');
+    let call: Promise<Result> | undefined;
+    try {
+      call = action();
+      this.#calls.add(call);
+      return await call;
+    } catch (error) {
+      throw toReaduError(error, file);
+    } finally {
+      if (call) this.#calls.delete(call);
+    }
+  }
+}
+
+/** @internal */
+export function toPath(path: unknown): string {
+  if (path instanceof URL && path.protocol === 'file:') return fileURLToPath(path);
+  // Anything else with a scheme is not echoed, since it may hold a password.
+  if (path instanceof URL || (typeof path === 'string' && /^[a-z][a-z0-9+.-]+:\/\//i.test(path))) {
+    throw new ReaduError('INVALID_ARGUMENT', 'expected the path of a folder, not a URL');
+  }
+  if (typeof path === 'string' && path !== '' && !path.includes('\0')) return resolve(path);
+  throw new ReaduError('INVALID_ARGUMENT', `expected the path of a folder, not ${describeValue(path)}`);
+}

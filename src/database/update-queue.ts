@@ -1,0 +1,70 @@
+import { performance } from 'node:perf_hooks';
+import { onDeadline } from '../engine/deadline.js';
+import type { EngineFile, WaitOptions } from '../engine/engine.js';
+import { abortedError, ReaduError } from '../errors.js';
+
+interface Turn {
+  start(): void;
+  fail(error: Error): void;
+}
+
+/** Lines up a session's concurrent `update` calls on one record, which the session's own lock cannot keep apart. */
+export class UpdateQueue {
+  /** A key is present while an update of that record runs. */
+  private readonly lines = new Map<string, Set<Turn> | undefined>();
+  /** The record whose callback is on the stack. */
+  calling: string | undefined;
+
+  static keyOf(file: EngineFile, id: string): string {
+    return `${file.key}:${id}`;
+  }
+
+  /** Gives the options that remain for the lock itself, or undefined if the turn did not come in time. */
+  enter(key: string, options: WaitOptions): WaitOptions | undefined | Promise<WaitOptions | undefined> {
+    if (!this.lines.has(key)) {
+      this.lines.set(key, undefined);
+      return options;
+    }
+    if (options.wait === false) return undefined;
+    if (options.signal?.aborted) throw abortedError(options.signal);
+    if (this.calling === key) {
+      throw new ReaduError('DEADLOCK', 'update was called from the callback of an update of the same record');
+    }
+    const line = this.lines.get(key) ?? new Set();
+    this.lines.set(key, line);
+    const began = performance.now();
+    return new Promise((resolve, reject) => {
+      const leaveLine = (): void => {
+        line.delete(turn);
+        disarm();
+      };
+      const turn: Turn = {
+        start: () => {
+          leaveLine();
+          const { timeout } = options;
+          resolve({ ...options, timeout: timeout && Math.max(0, timeout - (performance.now() - began)) });
+        },
+        fail: (error) => {
+          leaveLine();
+          reject(error);
+        },
+      };
+      const disarm = onDeadline(options, began, (error) => {
+        if (error) return turn.fail(error);
+        leaveLine();
+        resolve(undefined);
+      });
+      line.add(turn);
+    });
+  }
+
+  leave(key: string): void {
+    const next = this.lines.get(key)?.values().next().value;
+    if (next) next.start();
+    else this.lines.delete(key);
+  }
+
+  cancel(error: Error): void {
+    for (const line of this.lines.values()) for (const turn of line ?? []) turn.fail(error);
+  }
+}

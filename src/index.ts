@@ -1,0 +1,36 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+export { Database, type SharedDatabase, type UnlockOptions } from './database/database.js';
+export type { Field } from './database/fields.js';
+export { File, type Updated, type Updater, type Writable } from './database/file.js';
+export { attach, open } from './database/open.js';
+export type {
+  BlockingOptions,
+  CreateFileOptions,
+  EncodingOptions,
+  LinkFileOptions,
+  LockOptions,
+  OpenFileOptions,
+  OpenOptions,
+  SelectOptions,
+  SessionOptions,
+} from './database/options.js';
+export type { Found, MatreadResult, Missing, Ok, ReadResult, ReadvResult } from './database/results.js';
+export { Session } from './database/session.js';
+export type {
+  CompactReport,
+  Damage,
+  Durability,
+  FileDefinition,
+  FileType,
+  Locked,
+  LockInfo,
+  LockMode,
+  LockState,
+  VerifyReport,
+} from './engine/engine.js';
+export { type ErrorCode, ReaduError } from './errors.js';
+export { DynArray, type LocateOrder, type LocateResult, type RecordInput } from './records/dyn-array.js';
+export type { Element, ElementInput } from './records/elements.js';
+export type { Id } from './records/ids.js';
+export type { MatrixElement, MatrixInput } from './records/matrix.js';
+export type { Position } from './records/positions.js';

@@ -1,0 +1,173 @@
+import { describeValue, ReaduError } from '../errors.js';
+import { asBuffer, findMark, MARKS, NO_BYTES } from './bytes.js';
+import { decodeElement, decodeList, type Element, type ElementInput, encodeElement } from './elements.js';
+import { findSpan, insertAt, type Position, removeAt, replaceAt, toPosition } from './positions.js';
+
+/** What a write accepts as a record. */
+export type RecordInput = DynArray | readonly ElementInput[];
+
+/** The orders of a sorted LOCATE: ascending or descending, compared as text (left) or as numbers (right). */
+export type LocateOrder = 'AL' | 'AR' | 'DL' | 'DR';
+
+export interface LocateResult {
+  found: boolean;
+  /** Where the element is, or where to insert it. */
+  position: number;
+}
+
+/** An immutable MultiValue record. Positions count from 1. */
+export class DynArray {
+  readonly #bytes: Uint8Array;
+
+  private constructor(bytes: Uint8Array) {
+    if (!(bytes instanceof Uint8Array)) {
+      throw new ReaduError('INVALID_ARGUMENT', 'make a DynArray with DynArray.from or DynArray.fromBytes');
+    }
+    this.#bytes = bytes;
+  }
+
+  static readonly empty: DynArray = new DynArray(NO_BYTES);
+
+  static from(fields: RecordInput): DynArray {
+    return fields instanceof DynArray ? fields : new DynArray(encodeRecord(fields));
+  }
+
+  static fromBytes(bytes: Uint8Array): DynArray {
+    if (!(bytes instanceof Uint8Array)) {
+      throw new ReaduError('INVALID_RECORD', `fromBytes needs a Uint8Array, not ${describeValue(bytes)}`);
+    }
+    return new DynArray(Buffer.from(bytes));
+  }
+
+  /** @internal Wraps bytes that nobody will change. */
+  static adopt(bytes: Uint8Array): DynArray {
+    return new DynArray(bytes);
+  }
+
+  /** @internal The bytes themselves, which must not be changed. */
+  static bytesOf(record: DynArray): Uint8Array {
+    return record.#bytes;
+  }
+
+  /** A copy of the record's bytes, marks included. */
+  toBytes(): Uint8Array {
+    return new Uint8Array(this.#bytes);
+  }
+
+  toArray(): Element[] {
+    return decodeList(this.#bytes, 0, this.#bytes.length, 0);
+  }
+
+  toJSON(): Element[] {
+    return this.toArray();
+  }
+
+  /** The record for display, with `^`, `]` and `\` in place of the marks. */
+  toString(): string {
+    const shown = this.#bytes.map((byte) => '^]\\'.charCodeAt(MARKS.indexOf(byte)) || byte);
+    return asBuffer(shown).toString();
+  }
+
+  equals(other: RecordInput): boolean {
+    return asBuffer(this.#bytes).equals(DynArray.from(other).#bytes);
+  }
+
+  /** An element as a string, or as nested arrays where it has marks; `''` past the end. */
+  get(attribute: number, value?: number, subvalue?: number): Element {
+    const at = toPosition(value === undefined && subvalue === undefined ? [attribute] : [attribute, value, subvalue]);
+    const { start, end } = findSpan(this.#bytes, at);
+    return decodeElement(this.#bytes, start, end, at.length);
+  }
+
+  /** A field's values, always as an array. An empty field has none. */
+  values(attribute: number): Element[] {
+    const { start, end } = findSpan(this.#bytes, toPosition([attribute]));
+    return decodeList(this.#bytes, start, end, 1);
+  }
+
+  /** DCOUNT: the number of fields, of values in a field, or of subvalues in a value. */
+  count(attribute?: number, value?: number): number {
+    const at = attribute === undefined && value === undefined ? [] : toPosition([attribute, value]);
+    const { start, end } = findSpan(this.#bytes, at);
+    if (start === end) return 0;
+    let count = 0;
+    for (let from = start; from <= end; from = findMark(this.#bytes, MARKS[at.length], from, end) + 1) count++;
+    return count;
+  }
+
+  /** LOCATE: looks among the fields, or among the elements of `within`, which is `[attribute, value?]`. */
+  locate(wanted: string | number, within: Position = [], order?: LocateOrder): LocateResult {
+    const at = Array.isArray(within) && within.length === 0 ? within : toPosition(within);
+    if (at.length >= MARKS.length) throw new ReaduError('INVALID_FIELD', 'a subvalue has no elements to search');
+    if (order !== undefined && !['AL', 'AR', 'DL', 'DR'].includes(order)) {
+      throw new ReaduError('INVALID_ARGUMENT', `the order is 'AL', 'AR', 'DL' or 'DR', not ${describeValue(order)}`);
+    }
+    const target = asBuffer(encodeElement(wanted, MARKS.length));
+    const bytes = asBuffer(this.#bytes);
+    const { start, end } = findSpan(bytes, at);
+    let position = 1;
+    for (let from = start; start < end && from <= end; position++) {
+      const element = bytes.subarray(from, findMark(bytes, MARKS[at.length], from, end));
+      if (element.equals(target)) return { found: true, position };
+      if (order && sortsBefore(target, element, order)) break;
+      from += element.length + 1;
+    }
+    return { found: false, position };
+  }
+
+  extract(at: Position): DynArray {
+    const { start, end } = findSpan(this.#bytes, toPosition(at));
+    return new DynArray(this.#bytes.subarray(start, end));
+  }
+
+  replace(at: Position, value: ElementInput | DynArray): DynArray {
+    const position = toPosition(at);
+    return new DynArray(replaceAt(this.#bytes, position, encodeValue(value, position.length)));
+  }
+
+  insert(at: Position, value: ElementInput | DynArray): DynArray {
+    const position = toPosition(at);
+    return new DynArray(insertAt(this.#bytes, position, encodeValue(value, position.length)));
+  }
+
+  remove(at: Position): DynArray {
+    return new DynArray(removeAt(this.#bytes, toPosition(at)));
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](_depth: number, options: object, inspect: Inspect): string {
+    try {
+      return `DynArray ${inspect(this.toArray(), { ...options, depth: MARKS.length })}`;
+    } catch {
+      return `DynArray (not UTF-8) ${inspect(asBuffer(this.#bytes), options)}`;
+    }
+  }
+}
+
+type Inspect = (value: unknown, options: object) => string;
+
+function sortsBefore(target: Buffer, element: Buffer, order: LocateOrder): boolean {
+  let comparison: number = target.compare(element);
+  if (order[1] === 'R') {
+    const difference = Number.parseFloat(`${target}`) - Number.parseFloat(`${element}`);
+    const numeric = Number.isFinite(Number(`${target}`) + Number(`${element}`) + difference);
+    comparison = (numeric ? difference : target.length - element.length) || comparison;
+  }
+  return order[0] === 'A' ? comparison < 0 : comparison > 0;
+}
+
+/** @internal */
+export function encodeValue(value: unknown, level: number, limit?: number): Uint8Array {
+  return value instanceof DynArray ? DynArray.bytesOf(value) : encodeElement(value, level, limit);
+}
+
+/** @internal */
+export function encodeRecord(record: unknown, limit?: number): Uint8Array {
+  if (!(record instanceof DynArray) && !Array.isArray(record)) {
+    throw new ReaduError(
+      'INVALID_RECORD',
+      `a record is a DynArray or an array of fields, not ${describeValue(record)}`,
+    );
+  }
+  return encodeValue(record, 0, limit);
+}

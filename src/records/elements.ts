@@ -1,0 +1,79 @@
+// Conversions between nested arrays and marked bytes. Level 0 is a record, 1 a field, 2 a value, 3 a subvalue.
+import { describeValue, ReaduError } from '../errors.js';
+import { decodeText, findMark, isMark, MARKS, textLength, writeText } from './bytes.js';
+
+/** What can be stored in a field: text, a finite number, or nested arrays of them for values and subvalues. */
+export type ElementInput = string | number | readonly ElementInput[];
+
+/** What a field reads as: a string, or nested arrays where it has marks. */
+export type Element = string | Element[];
+
+/** No Buffer, and so no record, may be longer on every supported system. */
+export const MAX_BYTES = 2 ** 30;
+
+export function tooLarge(limit: number): ReaduError {
+  return new ReaduError('RECORD_TOO_LARGE', `the record is larger than maxRecordBytes (${limit} bytes)`);
+}
+
+export function encodeElement(element: unknown, level: number, limit: number = MAX_BYTES): Uint8Array {
+  const bytes = Buffer.allocUnsafe(measure(element, level, limit, 0, []));
+  write(element as ElementInput, level, bytes, 0);
+  return bytes;
+}
+
+/** Validates `element` and adds its size to `before`, giving up as soon as the sum passes the limit. */
+function measure(element: unknown, level: number, limit: number, before: number, path: number[]): number {
+  let size = before;
+  if (typeof element === 'string') {
+    size += textLength(element);
+    if (size - before !== element.length && !element.isWellFormed()) {
+      throw invalid(path, 'contains a lone surrogate, which UTF-8 cannot store');
+    }
+  } else if (typeof element === 'number' && Number.isFinite(element)) {
+    size += String(element).length;
+  } else if (!Array.isArray(element)) {
+    throw invalid(path, `is ${describeValue(element)}; only strings, finite numbers and arrays can be stored`);
+  } else if (level >= MARKS.length) {
+    throw invalid(path, 'is an array nested deeper than subvalues');
+  } else {
+    for (let index = 0; index < element.length; index++) {
+      path.push(index + 1);
+      size = measure(element[index], level + 1, limit, index > 0 ? size + 1 : size, path);
+      path.pop();
+    }
+  }
+  if (size > limit) throw tooLarge(limit);
+  return size;
+}
+
+function invalid(path: number[], problem: string): ReaduError {
+  return new ReaduError('INVALID_RECORD', `${path.length ? `element <${path.join(',')}>` : 'the value'} ${problem}`);
+}
+
+function write(element: ElementInput, level: number, target: Buffer, start: number): number {
+  if (typeof element !== 'object') return writeText(String(element), target, start);
+  let at = start;
+  for (let index = 0; index < element.length; index++) {
+    if (index > 0) target[at++] = MARKS[level];
+    at = write(element[index], level + 1, target, at);
+  }
+  return at;
+}
+
+export function decodeElement(bytes: Uint8Array, start: number, end: number, level: number): Element {
+  let at = start;
+  while (at < end && !isMark(bytes[at])) at++;
+  return at === end ? decodeText(bytes, start, end) : decodeList(bytes, start, end, level);
+}
+
+/** The elements one level down; none if the range is empty. */
+export function decodeList(bytes: Uint8Array, start: number, end: number, level: number): Element[] {
+  const elements: Element[] = [];
+  if (start === end) return elements;
+  for (let from = start; from <= end; ) {
+    const to = findMark(bytes, MARKS[level], from, end);
+    elements.push(decodeElement(bytes, from, to, level + 1));
+    from = to + 1;
+  }
+  return elements;
+}

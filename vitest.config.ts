@@ -1,0 +1,23 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const built = (path: string): string => fileURLToPath(new URL(`./dist/${path}`, import.meta.url));
+
+// Tests load the built package, as the threads and processes that they start must.
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^readu$/, replacement: built('index.js') },
+      { find: /^readu\/conformance$/, replacement: built('conformance/index.js') },
+    ],
+  },
+  // Node 20 cannot parse `await using`.
+  oxc: { target: 'es2022' },
+  test: {
+    include: ['test/**/*.test.ts'],
+    server: { deps: { external: [/\/dist\//] } },
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    maxWorkers: 2,
+  },
+});
