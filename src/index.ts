@@ -34,3 +34,4 @@ export type { Element, ElementInput } from './records/elements.js';
 export type { Id } from './records/ids.js';
 export type { MatrixElement, MatrixInput } from './records/matrix.js';
 export type { Position } from './records/positions.js';
+export { createPool, Pool, type PoolOptions, type RunOptions, type Task } from './workers/pool.js';

@@ -54,12 +54,19 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   readonly #sessions = new Set<Session<PickRead>>();
   /** Calls under way, which `close` lets finish. */
   readonly #calls = new Set<Promise<unknown>>();
+  readonly #pools = new Set<{ close(): Promise<void> }>();
   #closing: Promise<void> | undefined;
 
   /** @internal */
   constructor(engine: Engine, settings: Settings) {
     this.#engine = engine;
     this.#settings = settings;
+  }
+
+  /** @internal Has `database.close` close the pool first. Gives the function that undoes this. */
+  static closeWith(database: Database<boolean>, pool: { close(): Promise<void> }): () => void {
+    database.#pools.add(pool);
+    return () => database.#pools.delete(pool);
   }
 
   /** CREATE-FILE: a file and its dictionary. It is a directory file unless `type` says otherwise. */
@@ -160,7 +167,7 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
     return { handle: this.#engine.share(), settings: this.#settings } as SharedDatabase<PickRead>;
   }
 
-  /** Closes this handle's sessions, which releases their locks. Threads that attached keep their own. */
+  /** Closes this handle's sessions, which releases their locks, and its pools. Threads that attached keep their own. */
   close(): Promise<void> {
     this.#closing ??= this.#shutDown();
     return this.#closing;
@@ -173,7 +180,7 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   async #shutDown(): Promise<void> {
     const closeSessions = (): Promise<unknown> => Promise.allSettled([...this.#sessions].map((each) => each.close()));
     // Before the calls, which may wait for a session's lock, and after, since one may have made a session.
-    await closeSessions();
+    await Promise.allSettled([closeSessions(), ...[...this.#pools].map((pool) => pool.close())]);
     await Promise.allSettled(this.#calls);
     await closeSessions();
     try {

@@ -1,0 +1,73 @@
+// Temporary databases that clear up after the test that made them.
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { type CreateFileOptions, type Database, type OpenOptions, open, ReaduError } from 'readu';
+import { expect, onTestFinished } from 'vitest';
+
+export const FILE_TYPES = ['directory', 'hashed', 'collection'] as const;
+/** The types whose records are dynamic arrays. */
+export const FIELD_TYPES = ['directory', 'hashed'] as const;
+
+export function tempFolder(): string {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'readu-test-')));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** A new database, which must pass `verify` when the test ends, whether or not the test closed it. */
+export async function tempDatabase<PickRead extends boolean = false>(options: OpenOptions<PickRead> = {}) {
+  const path = join(tempFolder(), 'db');
+  const db = await open(path, { durability: 'os', ...options });
+  // Hooks run in reverse order, so this one comes before the folder's removal.
+  onTestFinished(async () => {
+    try {
+      const report = await db.verify().catch(async (error) => {
+        if (error.code !== 'CLOSED') throw error;
+        await using reopened = await open(path, { durability: 'os' });
+        return await reopened.verify();
+      });
+      expect(report.problems).toEqual([]);
+    } finally {
+      await db.close();
+    }
+  });
+  return { db, path };
+}
+
+/** A database with the file STOCK, open in two sessions: `file` in `session`, and `theirs` in `other`. */
+export async function tempFile<PickRead extends boolean = false>(
+  definition: CreateFileOptions = {},
+  options: OpenOptions<PickRead> = {},
+) {
+  const { db, path } = await tempDatabase(options);
+  await db.createFile('STOCK', definition);
+  const [session, other] = [await db.session(), await db.session()];
+  return { db, path, session, other, file: await session.open('STOCK'), theirs: await other.open('STOCK') };
+}
+
+/** Resolves once the lock table lists `count` locks in that state. */
+export async function untilLocks(db: Database<boolean>, state: 'held' | 'waiting', count = 1): Promise<void> {
+  const deadline = Date.now() + 30_000;
+  while ((await db.locks()).filter((lock) => lock.state === state).length !== count) {
+    if (Date.now() > deadline) throw new Error(`never saw ${count} ${state}: ${JSON.stringify(await db.locks())}`);
+    await setTimeout(2);
+  }
+}
+
+/** Expects a ReaduError with this code, and with a message that matches. */
+export async function expectError(
+  action: Promise<unknown> | (() => unknown),
+  code: string,
+  message?: string | RegExp,
+): Promise<ReaduError> {
+  const error = await (async () => (typeof action === 'function' ? action() : action))().then(
+    (result) => expect.unreachable(`expected ${code}, but got ${JSON.stringify(result)}`),
+    (thrown) => thrown,
+  );
+  expect(error).toBeInstanceOf(ReaduError);
+  expect(error.code, error.message).toBe(code);
+  if (message) expect(error.message).toMatch(message);
+  return error;
+}
