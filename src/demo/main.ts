@@ -1,0 +1,3 @@
+import { runDemo } from './demo.js';
+
+process.exitCode = (await runDemo()) ? 0 : 1;
