@@ -68,7 +68,7 @@ interface Rule {
 
 export type Rules = Readonly<Record<string, Rule>>;
 
-const oneOf = (...choices: string[]): Rule => ({
+export const oneOf = (...choices: string[]): Rule => ({
   expected: choices.map((choice) => `'${choice}'`).join(' or '),
   accepts: (value) => choices.includes(value as string),
 });

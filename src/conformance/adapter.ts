@@ -1,0 +1,101 @@
+// What a store gives the kit. docs/conformance.md explains it.
+import type { Answer, FileName, Statement } from './statements.js';
+
+export type Dialect = 'jbase' | 'qm';
+
+/** What a store may have beyond READ, READL, READU, WRITE, DELETE and RELEASE with a LOCKED clause. */
+export const CAPABILITIES = [
+  'fields',
+  'matrices',
+  'recordlock',
+  'recordlocked',
+  'fileLocks',
+  'handles',
+  'waits',
+  'timeouts',
+  'abort',
+  'deadlocks',
+  'lockLimit',
+  'mustLock',
+  'kill',
+  'unlock',
+  'listing',
+  'update',
+  'transactions',
+] as const;
+
+export type Capability = (typeof CAPABILITIES)[number];
+
+export interface Adapter {
+  readonly name: string;
+  readonly dialect: Dialect;
+  readonly capabilities: readonly Capability[];
+  /** Makes two empty files, which statements call F and G. The kit has one store open at a time. */
+  open(setup: Setup): Promise<Store>;
+  /** Called when the suite ends, for an adapter that keeps connections or processes between stores. */
+  close?(): Promise<void>;
+  /** Runs one of BASIC's dynamic array functions. */
+  evaluate?(call: ArrayCall): string | Promise<string>;
+  /** Writes a record into an empty directory file, and gives the OS file that results. */
+  writeToFolder?(id: string, data: string): Promise<{ name: string; bytes: Uint8Array }>;
+}
+
+/** Each setting is asked for only with the capability beside it. */
+export interface Setup {
+  /** `lockLimit`: how many locks fit in the table, counting each session's hold and each file lock. */
+  readonly maxLocks?: number;
+  /** `mustLock`: refuse a write without the update lock or the file lock. */
+  readonly mustLock?: boolean;
+}
+
+export interface Store {
+  session(): Promise<StoreSession>;
+  /** `listing`: the holders and waiters in the two files. */
+  locks?(): Promise<ListedLock[]>;
+  /** `unlock`: takes a record's lock away from its holder, as an operator would. */
+  unlock?(file: FileName, id: string): Promise<void>;
+  /** Deletes the two files. */
+  close(): Promise<void>;
+}
+
+export interface StoreSession {
+  readonly port: number;
+  /** Runs a statement, and resolves when it ends. The kit gives a session one statement at a time. */
+  execute(statement: Statement): Promise<Answer>;
+  /** Ends the session normally, even while it waits. */
+  close(): Promise<void>;
+  /** `abort`: ends the wait under way, which then answers with the error ABORTED. */
+  abort?(): void;
+  /** `kill`: ends the session's thread or process with no chance to clean up. */
+  kill?(): Promise<void>;
+  /** Calls `runWorkload` where the session lives, so that no message passes between its statements. */
+  work?(plan: WorkPlan): Promise<void>;
+}
+
+export interface ListedLock {
+  readonly file: FileName;
+  /** Null for a file lock. */
+  readonly id: string | null;
+  readonly mode: 'shared' | 'exclusive';
+  readonly state: 'held' | 'waiting';
+  readonly port: number;
+}
+
+export interface ArrayCall {
+  readonly op: 'extract' | 'replace' | 'insert' | 'remove';
+  readonly data: string;
+  readonly at: number[];
+  readonly value?: string;
+}
+
+/** One session's part in a concurrent history. It survives JSON. */
+export interface WorkPlan {
+  readonly seed: number;
+  /** Names the session in the history. Unlike a port, it is never used again. */
+  readonly worker: number;
+  readonly capabilities: readonly Capability[];
+  /** The OS file that the statements are logged to. */
+  readonly log: string;
+  /** The work ends once this OS file exists. */
+  readonly stop: string;
+}
