@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { describeValue, ReaduError } from '../errors.js';
 import { asBuffer, findMark, MARKS, NO_BYTES } from './bytes.js';
 import { decodeElement, decodeList, type Element, type ElementInput, encodeElement } from './elements.js';
@@ -15,15 +16,19 @@ export interface LocateResult {
   position: number;
 }
 
+/** Not a private field, which deep comparisons skip: `assert.deepStrictEqual` would find any two records equal. */
+const BYTES: unique symbol = Symbol('bytes');
+
 /** An immutable MultiValue record. Positions count from 1. */
 export class DynArray {
-  readonly #bytes: Uint8Array;
+  /** @internal */
+  declare readonly [BYTES]: Buffer;
 
   private constructor(bytes: Uint8Array) {
     if (!(bytes instanceof Uint8Array)) {
       throw new ReaduError('INVALID_ARGUMENT', 'make a DynArray with DynArray.from or DynArray.fromBytes');
     }
-    this.#bytes = bytes;
+    this[BYTES] = asBuffer(bytes);
   }
 
   static readonly empty: DynArray = new DynArray(NO_BYTES);
@@ -46,52 +51,55 @@ export class DynArray {
 
   /** @internal The bytes themselves, which must not be changed. */
   static bytesOf(record: DynArray): Uint8Array {
-    return record.#bytes;
+    return record[BYTES];
   }
 
   /** A copy of the record's bytes, marks included. */
   toBytes(): Uint8Array {
-    return new Uint8Array(this.#bytes);
+    return new Uint8Array(this[BYTES]);
   }
 
   toArray(): Element[] {
-    return decodeList(this.#bytes, 0, this.#bytes.length, 0);
+    return decodeList(this[BYTES], 0, this[BYTES].length, 0);
   }
 
   toJSON(): Element[] {
     return this.toArray();
   }
 
-  /** The record for display, with `^`, `]` and `\` in place of the marks. */
+  /** The record for display, with `^`, `]` and `\` in place of the marks, and `<E9>` for bytes if it is not UTF-8. */
   toString(): string {
-    const shown = this.#bytes.map((byte) => '^]\\'.charCodeAt(MARKS.indexOf(byte)) || byte);
-    return asBuffer(shown).toString();
+    const shown = asBuffer(this[BYTES].map((byte) => '^]\\'.charCodeAt(MARKS.indexOf(byte)) || byte));
+    if (isUtf8(shown)) return shown.toString();
+    return shown
+      .toString('latin1')
+      .replace(/[\x80-\xff]/g, (byte) => `<${byte.charCodeAt(0).toString(16).toUpperCase()}>`);
   }
 
   equals(other: RecordInput): boolean {
-    return asBuffer(this.#bytes).equals(DynArray.from(other).#bytes);
+    return this[BYTES].equals(DynArray.from(other)[BYTES]);
   }
 
   /** An element as a string, or as nested arrays where it has marks; `''` past the end. */
   get(attribute: number, value?: number, subvalue?: number): Element {
     const at = toPosition(value === undefined && subvalue === undefined ? [attribute] : [attribute, value, subvalue]);
-    const { start, end } = findSpan(this.#bytes, at);
-    return decodeElement(this.#bytes, start, end, at.length);
+    const { start, end } = findSpan(this[BYTES], at);
+    return decodeElement(this[BYTES], start, end, at.length);
   }
 
   /** A field's values, always as an array. An empty field has none. */
   values(attribute: number): Element[] {
-    const { start, end } = findSpan(this.#bytes, toPosition([attribute]));
-    return decodeList(this.#bytes, start, end, 1);
+    const { start, end } = findSpan(this[BYTES], toPosition([attribute]));
+    return decodeList(this[BYTES], start, end, 1);
   }
 
   /** DCOUNT: the number of fields, of values in a field, or of subvalues in a value. */
   count(attribute?: number, value?: number): number {
     const at = attribute === undefined && value === undefined ? [] : toPosition([attribute, value]);
-    const { start, end } = findSpan(this.#bytes, at);
+    const { start, end } = findSpan(this[BYTES], at);
     if (start === end) return 0;
     let count = 0;
-    for (let from = start; from <= end; from = findMark(this.#bytes, MARKS[at.length], from, end) + 1) count++;
+    for (let from = start; from <= end; from = findMark(this[BYTES], MARKS[at.length], from, end) + 1) count++;
     return count;
   }
 
@@ -103,7 +111,7 @@ export class DynArray {
       throw new ReaduError('INVALID_ARGUMENT', `the order is 'AL', 'AR', 'DL' or 'DR', not ${describeValue(order)}`);
     }
     const target = asBuffer(encodeElement(wanted, MARKS.length));
-    const bytes = asBuffer(this.#bytes);
+    const bytes = this[BYTES];
     const { start, end } = findSpan(bytes, at);
     let position = 1;
     for (let from = start; start < end && from <= end; position++) {
@@ -116,22 +124,22 @@ export class DynArray {
   }
 
   extract(at: Position): DynArray {
-    const { start, end } = findSpan(this.#bytes, toPosition(at));
-    return new DynArray(this.#bytes.subarray(start, end));
+    const { start, end } = findSpan(this[BYTES], toPosition(at));
+    return new DynArray(this[BYTES].subarray(start, end));
   }
 
   replace(at: Position, value: ElementInput | DynArray): DynArray {
     const position = toPosition(at);
-    return new DynArray(replaceAt(this.#bytes, position, encodeValue(value, position.length)));
+    return new DynArray(replaceAt(this[BYTES], position, encodeValue(value, position.length)));
   }
 
   insert(at: Position, value: ElementInput | DynArray): DynArray {
     const position = toPosition(at);
-    return new DynArray(insertAt(this.#bytes, position, encodeValue(value, position.length)));
+    return new DynArray(insertAt(this[BYTES], position, encodeValue(value, position.length)));
   }
 
   remove(at: Position): DynArray {
-    return new DynArray(removeAt(this.#bytes, toPosition(at)));
+    return new DynArray(removeAt(this[BYTES], toPosition(at)));
   }
 
   /** @internal */
@@ -139,7 +147,7 @@ export class DynArray {
     try {
       return `DynArray ${inspect(this.toArray(), { ...options, depth: MARKS.length })}`;
     } catch {
-      return `DynArray (not UTF-8) ${inspect(asBuffer(this.#bytes), options)}`;
+      return `DynArray (not UTF-8) ${inspect(this[BYTES], options)}`;
     }
   }
 }

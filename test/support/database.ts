@@ -1,9 +1,18 @@
 // Temporary databases that clear up after the test that made them.
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { type CreateFileOptions, type Database, type OpenOptions, open, ReaduError } from 'readu';
+import {
+  type CreateFileOptions,
+  type Database,
+  type FileType,
+  type LinkFileOptions,
+  type OpenOptions,
+  open,
+  ReaduError,
+  type SelectOptions,
+} from 'readu';
 import { expect, onTestFinished } from 'vitest';
 
 export const FILE_TYPES = ['directory', 'hashed', 'collection'] as const;
@@ -70,4 +79,39 @@ export async function expectError(
   expect(error.code, error.message).toBe(code);
   if (message) expect(error.message).toMatch(message);
   return error;
+}
+
+/** The ids that `select` gives, sorted. */
+export async function idsOf(file: { select(options?: SelectOptions): AsyncIterable<string> }, options?: SelectOptions) {
+  const ids: string[] = [];
+  for await (const id of file.select(options)) ids.push(id);
+  return ids.sort();
+}
+
+/** A record that holds `value`, in the form that a file of this type takes. */
+export function recordFor(type: FileType, value: string): never {
+  return (type === 'collection' ? { value } : [value]) as never;
+}
+
+/** What {@link recordFor} stored under `id`, or undefined if the record is missing. */
+export async function storedValue(file, id: string | number): Promise<string | undefined> {
+  const { status, record } = await file.read(id);
+  if (status === 'missing') return undefined;
+  return file.type === 'collection' ? record.value : record.get(1);
+}
+
+/** A database with a new folder linked as LINKED. `put` and `stored` reach its OS files, a byte to a character. */
+export async function linkedFile(definition: LinkFileOptions = {}) {
+  const folder = tempFolder();
+  const { db } = await tempDatabase();
+  await db.linkFile('LINKED', folder, definition);
+  const session = await db.session();
+  return {
+    db,
+    session,
+    folder,
+    file: await session.open('LINKED'),
+    put: (name: string, content: string | Buffer) => writeFileSync(join(folder, name), content, 'latin1'),
+    stored: (name: string) => readFileSync(join(folder, name), 'latin1'),
+  };
 }
