@@ -12,21 +12,45 @@ const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
 const UTF8_BOM = Buffer.of(0xef, 0xbb, 0xbf);
 
+/** Longest first, since UTF-32's little-endian mark starts with UTF-16's. */
+const BYTE_ORDER_MARKS: readonly [encoding: string, bytes: readonly number[]][] = [
+  ['utf-32le', [0xff, 0xfe, 0, 0]],
+  ['utf-32be', [0, 0, 0xfe, 0xff]],
+  ['utf8', [...UTF8_BOM]],
+  ['utf-16le', [0xff, 0xfe]],
+  ['utf-16be', [0xfe, 0xff]],
+];
+
 export function decodeDirectoryRecord(stored: Uint8Array, format: DirectoryFormat, encoding?: Encoding): Uint8Array {
   if (format.delimiter === 'mark') return decodeFrom(stored, encoding ?? UTF8, format.marks);
-  return linesToFields(decodeFrom(stored, encoding ?? markedEncoding(stored), format.marks));
+  // An editor that saves a byte-order mark has re-encoded the record, whatever the rest of the folder is in.
+  const actual = encoding === NO_CONVERSION ? encoding : (declaredEncoding(stored) ?? encoding);
+  if (!actual && stored.at(-2) === LINE_FEED && stored.at(-1) === 0) {
+    throw new ReaduError('ENCODING', "the record looks like UTF-16; read it with { encoding: 'utf-16le' }");
+  }
+  return linesToFields(decodeFrom(stored, actual ?? UTF8, format.marks));
 }
 
 export function encodeDirectoryRecord(record: Uint8Array, format: DirectoryFormat, encoding?: Encoding): Uint8Array {
-  const text = format.delimiter === 'mark' ? record : fieldsToLines(record);
-  return encodeTo(text, encoding ?? NO_CONVERSION, format.marks);
+  if (format.delimiter === 'mark') return encodeTo(record, encoding ?? NO_CONVERSION, format.marks);
+  const stored = encodeTo(fieldsToLines(record), encoding ?? NO_CONVERSION, format.marks);
+  if (encoding && declaredEncoding(stored) && !readsBack(stored, record, format, encoding)) {
+    throw new ReaduError('ENCODING', `in ${encoding.name}, the record would start like a byte-order mark`);
+  }
+  return stored;
 }
 
-/** No record that readu writes in lines starts like UTF-16's byte-order mark, because 0xFE becomes a newline. */
-function markedEncoding(stored: Uint8Array): Encoding {
-  const lead = (stored[0] << 8) | stored[1];
-  if (lead === 0xfffe) return findEncoding(stored[2] === 0 && stored[3] === 0 ? 'utf-32le' : 'utf-16le') ?? UTF8;
-  return (lead === 0xfeff && findEncoding('utf-16be')) || UTF8;
+function readsBack(stored: Uint8Array, record: Uint8Array, format: DirectoryFormat, encoding: Encoding): boolean {
+  try {
+    return asBuffer(record).equals(decodeDirectoryRecord(stored, format, encoding));
+  } catch {
+    return false;
+  }
+}
+
+/** No record that readu writes as lines of UTF-8 starts like a wide encoding's mark, because 0xFE becomes a newline. */
+function declaredEncoding(stored: Uint8Array): Encoding | undefined {
+  return findEncoding(BYTE_ORDER_MARKS.find(([, mark]) => mark.every((byte, at) => stored[at] === byte))?.[0]);
 }
 
 function startsWithBom(bytes: Uint8Array): boolean {
@@ -35,10 +59,12 @@ function startsWithBom(bytes: Uint8Array): boolean {
 
 function linesToFields(lines: Uint8Array): Uint8Array {
   const record = Buffer.allocUnsafe(lines.length);
+  // What readu writes always has a line feed, so this can only be a file with classic Mac line ends.
+  const lineEnd = lines.at(-1) === CARRIAGE_RETURN && !lines.includes(LINE_FEED) ? CARRIAGE_RETURN : LINE_FEED;
   let length = 0;
   for (let at = startsWithBom(lines) ? UTF8_BOM.length : 0; at < lines.length; at++) {
     if (lines[at] === CARRIAGE_RETURN && lines[at + 1] === LINE_FEED) continue;
-    if (lines[at] !== LINE_FEED) record[length++] = lines[at];
+    if (lines[at] !== lineEnd) record[length++] = lines[at];
     else if (at < lines.length - 1) record[length++] = ATTRIBUTE_MARK;
   }
   return record.subarray(0, length);
