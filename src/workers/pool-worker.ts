@@ -14,7 +14,7 @@ export interface TaskRequest {
   name: string;
   input: Parcel;
   /** Receives the id of the thread that takes the task. */
-  thread: Int32Array | undefined;
+  thread: Int32Array;
 }
 
 export interface TaskReply {
@@ -29,7 +29,7 @@ let database: Database<boolean> | undefined;
 let exported: Exports | undefined;
 
 export async function runTask(request: TaskRequest): Promise<TaskReply> {
-  if (request.thread) Atomics.store(request.thread, 0, threadId);
+  Atomics.store(request.thread, 0, threadId);
   try {
     const task = await findTask(request);
     database ??= await attach(request.shared);

@@ -84,7 +84,7 @@ export class Pool implements AsyncDisposable {
       module: this.#module,
       name: options?.name ?? 'default',
       input: pack(input, "the task's input"),
-      thread: signal && new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
+      thread: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
     };
     const task = this.#dispatch(request, signal);
     this.#tasks.add(task);
@@ -107,13 +107,12 @@ export class Pool implements AsyncDisposable {
     try {
       return await this.#piscina.run(request, { signal: signal ?? null });
     } catch (error) {
-      if (!signal?.aborted) {
-        const detail = quote(error instanceof Error ? error.message : String(error));
-        throw new ReaduError('THREAD_FAILED', `the task's thread ended: ${detail}`, { cause: error });
-      }
-      const thread = request.thread && Atomics.load(request.thread, 0);
+      const aborted = signal?.aborted;
+      const thread = Atomics.load(request.thread, 0);
       if (thread) await this.#awaitRelease(thread);
-      throw new ReaduError('ABORTED', 'the task was aborted', { cause: signal.reason });
+      if (aborted) throw new ReaduError('ABORTED', 'the task was aborted', { cause: signal.reason });
+      const detail = quote(error instanceof Error ? error.message : String(error));
+      throw new ReaduError('THREAD_FAILED', `the task's thread ended: ${detail}`, { cause: error });
     }
   }
 
