@@ -2,6 +2,7 @@
 export type ErrorCode =
   | 'ABORTED'
   | 'CLOSED'
+  | 'COMMIT_UNKNOWN'
   | 'CORRUPT'
   | 'DATABASE_NOT_FOUND'
   | 'DEADLOCK'
@@ -27,6 +28,7 @@ export type ErrorCode =
   | 'PERMISSION_DENIED'
   | 'RECORD_TOO_LARGE'
   | 'THREAD_FAILED'
+  | 'TOO_MANY_CONNECTIONS'
   | 'TRANSACTION_ACTIVE'
   | 'UNKNOWN_ENCODING'
   | 'UNSUPPORTED';
@@ -65,7 +67,7 @@ export class ReaduError extends Error {
 
 function defaultSetting(code: ErrorCode): number {
   if (code === 'PERMISSION_DENIED') return Setting.permission;
-  return code === 'NETWORK' ? Setting.network : Setting.other;
+  return code === 'NETWORK' || code === 'TOO_MANY_CONNECTIONS' ? Setting.network : Setting.other;
 }
 
 /** Quotes users' text for a message, shortened and with nothing in it that could drive a terminal. */

@@ -1,16 +1,22 @@
 import { attachEmbedded, openEmbedded } from '../embedded/engine.js';
 import { describeValue, ReaduError, toReaduError } from '../errors.js';
+import { isPostgresUrl } from '../postgres/address.js';
 import { Database, type SharedDatabase, toPath } from './database.js';
 import { type OpenOptions, toSettings } from './options.js';
 
-/** Opens the database in a folder, which is made if need be. */
+const loadPostgres = () => import('../postgres/engine.js');
+
+/** Opens the database in a folder, which is made if need be, or at a `postgres://` URL. */
 export async function open<PickRead extends boolean = false>(
   location: string | URL,
   options?: OpenOptions<PickRead>,
 ): Promise<Database<PickRead>> {
   const settings = toSettings(options);
   try {
-    return new Database(await openEmbedded(toPath(location), settings), settings);
+    const engine = isPostgresUrl(location)
+      ? await (await loadPostgres()).openPostgres(String(location), settings)
+      : await openEmbedded(toPath(location), settings);
+    return new Database(engine, settings);
   } catch (error) {
     throw toReaduError(error);
   }
@@ -24,7 +30,12 @@ export async function attach<PickRead extends boolean = false>(
     throw new ReaduError('INVALID_ARGUMENT', `attach needs the result of db.share(), not ${describeValue(shared)}`);
   }
   try {
-    return new Database(await attachEmbedded(shared.handle), shared.settings);
+    const { handle, settings } = shared;
+    const engine =
+      handle.engine === 'postgres'
+        ? await (await loadPostgres()).attachPostgres(handle, settings)
+        : await attachEmbedded(handle);
+    return new Database(engine, settings);
   } catch (error) {
     throw toReaduError(error);
   }

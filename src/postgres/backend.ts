@@ -1,0 +1,189 @@
+import { threadId } from 'node:worker_threads';
+import { type RecordRef, WHOLE_FILE } from '../engine/engine.js';
+import { ReaduError } from '../errors.js';
+import type { Connection, Row, Statement } from './connection.js';
+import { ConnectionLost, locksLostError, State, stateOf } from './failures.js';
+import { type Hold, Holdings } from './holdings.js';
+import { type KeySet, Kind, keyOf, toArray } from './keys.js';
+import type { Server } from './server.js';
+
+const OPEN = { name: 'open_session', text: 'select * from readu.open_session($1, $2, $3)' };
+const CLOSE = { name: 'close_session', text: 'select readu.close_session($1)' };
+const ADJUST = { name: 'adjust', text: 'select readu.adjust($1, $2, $3, $4)' };
+const KEEP_ONLY = { name: 'keep_only', text: 'select * from readu.keep_only($1, $2, $3)' };
+// By its port as well, since a backend's pid may be used again.
+const CANCEL = {
+  name: 'cancel',
+  text: 'select pg_cancel_backend(backend) from readu.advisory_locks where backend = $1 and key = $2',
+};
+
+const nameOf = (file: number, id: string): string => `${file}:${id}`;
+
+/** A session's connection and the locks that live and die with it. One job at a time uses it. */
+export class Backend {
+  port = 0;
+  /** The server's process. */
+  pid = 0;
+  readonly holdings: Holdings;
+  private connection!: Connection;
+  private readonly notices = new Set<bigint>();
+  /** The locks that were taken away and that the session has neither released nor taken again. */
+  private readonly lost = new Map<string, ConnectionLost | undefined>();
+  /** A loss of locks that no statement has reported yet. */
+  private unreported: ConnectionLost | undefined;
+
+  constructor(
+    private readonly server: Server,
+    private readonly label: string | undefined,
+  ) {
+    this.holdings = new Holdings(server.census);
+  }
+
+  get isConnected(): boolean {
+    return !this.connection.lost;
+  }
+
+  get loss(): ConnectionLost | undefined {
+    return this.connection.lost;
+  }
+
+  /** Each connection has a new port, because the last one's backend may linger with its locks. */
+  async connect(): Promise<void> {
+    await this.server.control.ensure();
+    await this.server.pool.take(async (connection) => {
+      const label = this.label === undefined ? null : Buffer.from(this.label);
+      const [row] = await connection.query(OPEN, [process.pid, threadId, label]);
+      this.port = Number(row.port);
+      this.pid = Number(row.backend);
+      this.connection = connection;
+      connection.onLost = (loss) => this.noteLoss(loss);
+    });
+  }
+
+  private noteLoss(loss: ConnectionLost): void {
+    const holds = this.holdings.all();
+    this.markLost(holds, loss);
+    this.notices.clear();
+    if (holds.length > 0) this.unreported = loss;
+  }
+
+  markLost(holds: readonly Hold[], loss?: ConnectionLost): void {
+    this.holdings.remove(holds);
+    for (const { file, id } of holds) this.lost.set(nameOf(file, id), loss);
+  }
+
+  forgetLost({ file, id }: RecordRef): void {
+    if (this.lost.size > 0) this.lost.delete(nameOf(file.key, id));
+  }
+
+  /** Throws, once, if locks have ended with the connection. */
+  reportLoss(): void {
+    const loss = this.unreported;
+    this.markReported();
+    if (loss) throw locksLostError(loss);
+  }
+
+  markReported(): void {
+    this.unreported = undefined;
+  }
+
+  /** What to throw for a statement that failed. */
+  explain(error: unknown): unknown {
+    const loss = this.unreported;
+    if (!loss || !(error instanceof ConnectionLost)) return error;
+    this.markReported();
+    return locksLostError(loss);
+  }
+
+  requireHeld(lock: RecordRef): void {
+    if (this.holdings.find(lock)) return;
+    const loss = this.lost.get(nameOf(lock.file.key, lock.id));
+    if (loss) throw locksLostError(loss);
+    const what = lock.id === WHOLE_FILE ? 'file lock' : 'lock';
+    throw new ReaduError('LOCK_LOST', `this session's ${what} was taken away, so nothing was written`, {
+      file: lock.file.name,
+      id: lock.id || undefined,
+    });
+  }
+
+  query(statement: Statement, values?: unknown[]): Promise<Row[]> {
+    return this.connection.query(statement, values);
+  }
+
+  /** If this fails, nobody knows what is held, so the connection is ended. */
+  async drop(keys: KeySet): Promise<void> {
+    await this.orAbandon(this.query(ADJUST, [this.pid, '{}', toArray(keys.shared), toArray(keys.exclusive)]));
+  }
+
+  /** Takes shared locks that cannot have to wait. After a failure, none of them is held. */
+  async take(keys: bigint[]): Promise<void> {
+    try {
+      await this.query(ADJUST, [this.pid, toArray(keys), '{}', '{}']);
+    } catch (error) {
+      await this.drop({ shared: keys, exclusive: [] });
+      throw error;
+    }
+  }
+
+  /** Makes these the notices that other sessions see, as far as the server has room for them. */
+  async post(notices: ReadonlySet<bigint>): Promise<void> {
+    const fresh = [...notices].filter((key) => !this.notices.has(key));
+    const stale = [...this.notices].filter((key) => !notices.has(key));
+    for (const key of stale) this.notices.delete(key);
+    if (stale.length > 0) await this.drop({ shared: stale, exclusive: [] });
+    if (fresh.length > 0) await this.take(fresh);
+    for (const key of fresh) this.notices.add(key);
+  }
+
+  get hasNotices(): boolean {
+    return this.notices.size > 0;
+  }
+
+  /** Undoes what an unfinished statement took. A wait can be cancelled just after its lock is granted. */
+  async reconcile(): Promise<void> {
+    const { shared, exclusive } = this.holdings.keysOf(this.holdings.all());
+    const kept = [toArray([...new Set([...shared, ...this.notices])]), toArray([...exclusive, this.portKey])];
+    const [{ lacking }] = await this.orAbandon(this.query(KEEP_ONLY, [this.pid, ...kept]));
+    if (lacking === '0') return;
+    this.connection.abandon(new Error('a commit failed after it had let go of its locks'));
+    throw this.connection.lost;
+  }
+
+  async orAbandon(answer: Promise<Row[]>): Promise<Row[]> {
+    try {
+      return await answer;
+    } catch (error) {
+      this.connection.abandon(error as Error);
+      throw stateOf(error) === State.wrongBackend ? error : this.connection.lost;
+    }
+  }
+
+  /** Cancels the running statement, if it has reached the server. The signal has been sent when this resolves. */
+  async cancel(): Promise<void> {
+    const { connection } = this;
+    const send = (): Promise<unknown> => this.server.control.query(CANCEL, [this.pid, this.portKey]);
+    try {
+      await send().catch(send);
+    } catch (error) {
+      // The wait could never be ended otherwise.
+      connection.abandon(error as Error);
+    }
+  }
+
+  private get portKey(): bigint {
+    return keyOf(Kind.port, this.port);
+  }
+
+  /** Releases everything, and hands the connection on only if that is known to have worked. */
+  async close(): Promise<void> {
+    const { connection } = this;
+    connection.onLost = undefined;
+    try {
+      await connection.query(CLOSE, [this.pid]);
+      this.server.pool.give(connection);
+    } catch (error) {
+      connection.abandon(error as Error);
+    }
+    this.holdings.remove(this.holdings.all());
+  }
+}

@@ -1,0 +1,150 @@
+import { type Change, type Commit, type EngineFile, type RecordRef, WHOLE_FILE } from '../engine/engine.js';
+import { ReaduError } from '../errors.js';
+import { attemptOnServer } from './attempt.js';
+import type { Backend } from './backend.js';
+import type { Claim, Outcome } from './claim.js';
+import { ConnectionLost, commitUnknownError } from './failures.js';
+import { toArray } from './keys.js';
+import type { Want } from './lock-table.js';
+import { readVersion } from './reading.js';
+import type { Server } from './server.js';
+import type { Turn } from './turn.js';
+
+const COMMIT = { name: 'commit', text: 'select * from readu.commit($1,$2,$3,$4,$5,$6,$7,$8,$9,$10,$11)' };
+
+/** The driver reads a record as a string of twice its length, and a string has at most 512 MiB. */
+const MAX_RECORD_MIB = 250;
+/** The server takes a message of at most 1 GiB. */
+const MAX_COMMIT_MIB = 900;
+
+/** A write, a transaction's writes or a CLEARFILE, with the release of its locks, as one call of the server. */
+export class CommitClaim implements Claim<void> {
+  want: Want | undefined;
+  stamp: bigint | undefined;
+  canQueue = false;
+  readonly result = undefined;
+  /** In one order for every session, so that the row locks of two commits make no cycle. */
+  private readonly changes: readonly Change[];
+
+  /** `pending` has the session's commits that have not ended, oldest first. */
+  constructor(
+    private readonly server: Server,
+    private readonly backend: Backend,
+    private readonly pending: ReadonlySet<CommitClaim>,
+    private commit: Commit,
+    private readonly cleared?: EngineFile,
+  ) {
+    this.changes = commit.changes.toSorted(
+      (one, other) => one.file.key - other.file.key || (one.id < other.id ? -1 : 1),
+    );
+  }
+
+  get files(): readonly EngineFile[] {
+    return this.commit.guarded;
+  }
+
+  async attempt(turn?: Turn): Promise<Outcome> {
+    const { backend } = this;
+    for (const lock of this.commit.relied) backend.requireHeld(lock);
+    const ahead = this.heldUpBy();
+    if (ahead) {
+      this.want = ahead.want;
+      this.canQueue = false;
+      return 'busy';
+    }
+    const { contents, versions } = await this.contents();
+    const release = this.commit.release.filter((lock) => !this.handOn(lock));
+    const holds = release.flatMap((lock) => backend.holdings.find(lock) ?? []);
+    const keys = backend.holdings.keysOf(holds);
+    const guarded = this.files.map((file) => file.key);
+    // The server waits for the first.
+    if (turn && this.want) guarded.unshift(this.want.file);
+    const values = [
+      backend.pid,
+      guarded.length > 0 ? toArray(guarded) : null,
+      turn?.patience,
+      this.cleared?.key,
+      toArray(this.changes.map((change) => change.file.key)),
+      this.changes.map((change) => Buffer.from(change.id)),
+      toArray(contents.map((content) => content?.length ?? -1)),
+      join(contents),
+      versions,
+      // A turn can be cancelled at any point, and must not be cancelled halfway through the release.
+      toArray(turn ? [] : keys.shared),
+      toArray(turn ? [] : keys.exclusive),
+    ];
+    const { outcome, row } = await attemptOnServer(backend, COMMIT, values, turn).catch((error) => {
+      if (!(error instanceof ConnectionLost) || !error.mayHaveRun) throw error;
+      backend.markReported();
+      throw commitUnknownError(error);
+    });
+
+    if (outcome === 'busy' && row) {
+      const file = Number(row.number);
+      const name = this.files.find(({ key }) => key === file)?.name ?? '';
+      this.want = { number: file, file, name, id: WHOLE_FILE, mode: 'write' };
+      this.stamp ??= BigInt(row.stamp);
+      this.canQueue = true;
+    }
+    if (outcome !== 'done') return outcome;
+    backend.holdings.remove(holds);
+    // The write stands, and a failure here ends the connection, which frees the locks too.
+    if (turn && holds.length > 0) await backend.drop(keys).catch(() => {});
+    this.commit.onReleased(release);
+    this.server.sweeper.noteMissing(this.cleared ? Infinity : contents.filter((content) => !content).length);
+    return 'done';
+  }
+
+  /** An earlier write to one of the same files that waits for a file lock. Writes keep their order. */
+  private heldUpBy(): CommitClaim | undefined {
+    for (const other of this.pending) {
+      if (other === this) break;
+      if (other.want && other.fileKeys().some((key) => this.fileKeys().includes(key))) return other;
+    }
+    return undefined;
+  }
+
+  private fileKeys(): number[] {
+    return this.cleared ? [this.cleared.key] : [...new Set(this.changes.map((change) => change.file.key))];
+  }
+
+  /** Leaves the release of a lock to a later write that was started under it, as in `Promise.all` of two WRITEVs. */
+  private handOn(lock: RecordRef): boolean {
+    if (this.pending.size === 1) return false;
+    let isLater = false;
+    for (const other of this.pending) {
+      if (isLater && other.commit.relied.includes(lock)) {
+        other.commit = { ...other.commit, release: [...new Set([...other.commit.release, lock])] };
+        return true;
+      }
+      isLater ||= other === this;
+    }
+    return false;
+  }
+
+  /** An edit is made here on the stored record, and the server takes the result only if the row is still the same. */
+  private async contents(): Promise<{ contents: (Uint8Array | undefined)[]; versions: (string | null)[] | null }> {
+    const contents: (Uint8Array | undefined)[] = [];
+    const versions: (string | null)[] = [];
+    for (const { file, id, content } of this.changes) {
+      const isEdit = typeof content === 'function';
+      const stored = isEdit ? await readVersion(this.backend, file, id) : undefined;
+      contents.push(isEdit ? content(stored?.bytes) : content);
+      versions.push(stored?.version ?? null);
+    }
+    return { contents, versions: versions.some((version) => version !== null) ? versions : null };
+  }
+}
+
+function join(contents: (Uint8Array | undefined)[]): Buffer {
+  const present = contents.filter((content) => content !== undefined);
+  let total = 0;
+  for (const { length } of present) {
+    total += length;
+    if (length > MAX_RECORD_MIB * 2 ** 20 || total > MAX_COMMIT_MIB * 2 ** 20) {
+      const limits = `a record has at most ${MAX_RECORD_MIB} MiB, and a transaction ${MAX_COMMIT_MIB} MiB`;
+      throw new ReaduError('RECORD_TOO_LARGE', `on PostgreSQL ${limits}`);
+    }
+  }
+  return Buffer.concat(present, total);
+}

@@ -1,0 +1,42 @@
+// The server finds cycles too, but only after deadlock_timeout, without names, and among the waits in its queues. So a
+// session also looks before it joins a queue, and again when the server tells it of a cycle.
+//
+// Only the waits of a session whose backend is queued count. One that is looking is not queued, so two that look at
+// once do not see each other, and no cycle has two victims. The server, or the next look, finds what they missed.
+import { describeRecord, ReaduError } from '../errors.js';
+import { Kind, keyOf } from './keys.js';
+import type { Blocker, LockTable, Party, Want } from './lock-table.js';
+
+interface Step {
+  readonly waiter: Party;
+  readonly want: Want;
+  readonly blocker: Blocker;
+}
+
+/** The error for the cycle that `victim` would close by waiting for `want`, if there is one. */
+export function findDeadlock(table: LockTable, victim: Party, want: Want): ReaduError | undefined {
+  const seen = new Set<Party>();
+  const search = (waiter: Party, wants: readonly Want[]): Step[] | undefined => {
+    seen.add(waiter);
+    for (const want of wants) {
+      for (const blocker of table.blockers(waiter, want).filter(staysInTheWay)) {
+        const { party } = blocker;
+        const rest = party === victim ? [] : party.queued && !seen.has(party) && search(party, party.wants);
+        if (rest) return [{ waiter, want, blocker }, ...rest];
+      }
+    }
+    return undefined;
+  };
+  const cycle = search(victim, [want]);
+  return cycle && new ReaduError('DEADLOCK', `deadlock: ${cycle.map(describe).join('; ')}`);
+}
+
+/** A transient lock ends by itself, and a session with several waits gives up its place in each queue in turn. */
+function staysInTheWay({ party, number, holds }: Blocker): boolean {
+  return holds ? !party.held.has(keyOf(Kind.transient, number)) : party.wants.length === 1;
+}
+
+function describe({ waiter, want, blocker }: Step): string {
+  const relation = blocker.holds ? 'held by' : 'behind';
+  return `port ${waiter.port} waits for ${describeRecord(want.name, want.id)}, ${relation} port ${blocker.party.port}`;
+}

@@ -1,0 +1,93 @@
+// The engine for several machines. docs/formats/postgres.md explains how it keeps records and locks.
+import type {
+  CompactReport,
+  Engine,
+  EngineHandle,
+  EngineOptions,
+  EngineSession,
+  FileDefinition,
+  LockInfo,
+  UnlockFilter,
+  VerifyReport,
+} from '../engine/engine.js';
+import { ReaduError } from '../errors.js';
+import { toAddress } from './address.js';
+import { allFiles, createFile, deleteFile } from './catalogue.js';
+import { LockTable } from './lock-table.js';
+import { compact, verify } from './maintenance.js';
+import { revoke } from './revocation.js';
+import { Server } from './server.js';
+import { PostgresSession } from './session.js';
+
+interface PostgresHandle extends EngineHandle {
+  /** As bytes, so that logging a handle or `workerData` does not show the password. */
+  readonly url: Uint8Array;
+}
+
+export async function openPostgres(url: string, options: EngineOptions): Promise<Engine> {
+  return new PostgresEngine(url, await Server.open(toAddress(url), options));
+}
+
+export function attachPostgres(handle: EngineHandle, options: EngineOptions): Promise<Engine> {
+  return openPostgres(new TextDecoder().decode((handle as PostgresHandle).url), { ...options, create: false });
+}
+
+class PostgresEngine implements Engine {
+  constructor(
+    private readonly url: string,
+    private readonly server: Server,
+  ) {}
+
+  createFile(definition: FileDefinition): Promise<boolean> {
+    return createFile(this.server.maintenance, definition);
+  }
+
+  deleteFile(name: string): Promise<void> {
+    return deleteFile(this.server.maintenance, name);
+  }
+
+  async listFiles(): Promise<FileDefinition[]> {
+    const files = await allFiles(this.server.control);
+    return files.filter((file) => file.name === file.definition.name).map((file) => file.definition);
+  }
+
+  openSession(label: string | undefined): Promise<EngineSession> {
+    return PostgresSession.open(this.server, label);
+  }
+
+  async locks(): Promise<LockInfo[]> {
+    return (await LockTable.read(this.server.control)).list();
+  }
+
+  unlock(filter: UnlockFilter): Promise<number> {
+    return revoke(this.server.control, filter);
+  }
+
+  verify(): Promise<VerifyReport> {
+    return verify(this.server);
+  }
+
+  async salvage(): Promise<VerifyReport> {
+    throw new ReaduError(
+      'UNSUPPORTED',
+      "salvage needs an embedded database; on PostgreSQL, restore the server's backup",
+    );
+  }
+
+  compact(): Promise<CompactReport> {
+    return compact(this.server);
+  }
+
+  async backup(): Promise<void> {
+    const reason = 'backup needs an embedded database; on PostgreSQL, use `pg_dump --schema=readu` or `readu copy`';
+    throw new ReaduError('UNSUPPORTED', reason);
+  }
+
+  share(): PostgresHandle {
+    return { engine: 'postgres', url: new TextEncoder().encode(this.url) };
+  }
+
+  close(): Promise<void> {
+    return this.server.close();
+  }
+}

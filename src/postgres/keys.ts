@@ -1,0 +1,62 @@
+// The layout of the 64-bit advisory lock keys, which docs/formats/postgres.md specifies. Nothing is hashed: the server
+// gives each file and record a number of its own, and a key is a kind beside that number.
+
+const NUMBER_BITS = 48n;
+export const NUMBER_MASK = (1n << NUMBER_BITS) - 1n;
+
+/** The top 16 bits of a positive key. */
+export const Kind = {
+  /** A record's lock. On a file: exclusive for the file lock, and shared by every session with any lock in it. */
+  lock: 0x7260,
+  /** Exclusive beside a file lock, and shared by an unlocked write for as long as it runs. */
+  writeGate: 0x7261,
+  /** Keeps a record's waiters in order while a file lock holds them all up. */
+  turnstile: 0x7262,
+  /** Notices of a wait that is not in the server's queue all the time. */
+  wantsShared: 0x7263,
+  wantsExclusive: 0x7264,
+  wantsToWrite: 0x7265,
+  /** A notice that this session's lock on the number does not count towards a deadlock. */
+  transient: 0x7266,
+  /** Held for the life of the session with this port. Port 0 guards the making of the schema. */
+  port: 0x7267,
+} as const;
+
+export type Kind = (typeof Kind)[keyof typeof Kind];
+
+export function keyOf(kind: Kind, number: number): bigint {
+  return (BigInt(kind) << NUMBER_BITS) | BigInt(number);
+}
+
+export const kindOf = (key: bigint): number => Number(key >> NUMBER_BITS);
+export const numberOf = (key: bigint): number => Number(key & NUMBER_MASK);
+
+// The server does not record when a lock was granted, so a shared lock on a negative key, its stamp, says when.
+// From the top: the sign, a bit that is set for the start of a wait, the number's low bits, the clock's low bits.
+export const STAMP_WAIT_SHIFT = 62n;
+export const STAMP_CLOCK_BITS = 36n;
+export const STAMP_CLOCK_MASK = (1n << STAMP_CLOCK_BITS) - 1n;
+export const STAMP_NUMBER_MASK = (1n << (STAMP_WAIT_SHIFT - STAMP_CLOCK_BITS)) - 1n;
+
+export const isStamp = (key: bigint): boolean => key < 0n;
+
+/** What a stamp is of, in a form that equals {@link subjectFor} of its lock or wait. */
+export const subjectOf = (stamp: bigint): number => Number(BigInt.asUintN(63, stamp) >> STAMP_CLOCK_BITS);
+
+export function subjectFor(number: number, waiting: boolean): number {
+  return Number((BigInt(waiting) << (STAMP_WAIT_SHIFT - STAMP_CLOCK_BITS)) | (BigInt(number) & STAMP_NUMBER_MASK));
+}
+
+/** Milliseconds from a stamp to `now`, by the server's clock. A stamp that is ahead of it has age 0. */
+export function ageOf(stamp: bigint, now: number): number {
+  return Math.max(0, Number(BigInt.asIntN(Number(STAMP_CLOCK_BITS), BigInt(Math.floor(now)) - stamp)));
+}
+
+/** Advisory locks by mode. */
+export interface KeySet {
+  shared: bigint[];
+  exclusive: bigint[];
+}
+
+/** An array of numbers as a parameter. It is quicker than the driver's conversion, which quotes each element. */
+export const toArray = (numbers: readonly (bigint | number)[]): string => `{${numbers.join()}}`;

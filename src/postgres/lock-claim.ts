@@ -1,0 +1,132 @@
+import {
+  type EngineFile,
+  type Granted,
+  type LockMode,
+  type LockRequest,
+  type RecordRef,
+  WHOLE_FILE,
+} from '../engine/engine.js';
+import { attemptOnServer } from './attempt.js';
+import type { Backend } from './backend.js';
+import type { Claim, Outcome } from './claim.js';
+import { type Row, toBytes } from './connection.js';
+import { ConnectionLost, State, stateOf } from './failures.js';
+import { type Hold, modeOf } from './holdings.js';
+import type { Want } from './lock-table.js';
+import { readRecord } from './reading.js';
+import type { Server } from './server.js';
+import type { Turn } from './turn.js';
+
+const LOCK_RECORD = { name: 'lock_record', text: 'select * from readu.lock_record($1,$2,$3,$4,$5,$6,$7,$8,$9)' };
+const LOCK_FILE = { name: 'lock_file', text: 'select * from readu.lock_file($1, $2, $3, $4)' };
+const UNDO_REQUEST = { text: 'select readu.undo_request($1, $2, $3, $4)' };
+const NUMBER_OF = {
+  name: 'number_of',
+  text: `select number, readu.stamp(number, true) as stamp
+    from (select case when $2::bytea = '' then $1 else readu.number_of($1, $2) end as number offset 0) target`,
+};
+
+/** A request for a record lock or a file lock. */
+export class LockClaim implements Claim<Granted>, RecordRef {
+  want: Want | undefined;
+  stamp: bigint | undefined;
+  canQueue = false;
+  result!: Granted;
+
+  constructor(
+    private readonly server: Server,
+    private readonly backend: Backend,
+    readonly file: EngineFile,
+    readonly id: string,
+    private readonly mode: LockMode,
+    private readonly request: LockRequest,
+  ) {}
+
+  get files(): EngineFile[] {
+    return [this.file];
+  }
+
+  async attempt(turn?: Turn): Promise<Outcome> {
+    const { backend, file, id } = this;
+    const { census, maxLocks } = this.server;
+    const hold = backend.holdings.find(this);
+    if (hold && (hold.exclusive || this.mode === 'shared')) {
+      // It asks the server even with nothing to read, so as not to vouch for a lock whose connection has ended.
+      return this.grant(hold, await readRecord(backend, file, id));
+    }
+    // Neither an upgrade nor a place in a queue takes room, or waiters could keep out the holder that they wait for.
+    if (hold || turn) return this.take(hold, turn);
+    if (census.held + census.asked >= maxLocks) {
+      this.noteRefusal((await backend.query(NUMBER_OF, [file.key, Buffer.from(id)]))[0], false);
+      return 'full';
+    }
+    census.asked++;
+    try {
+      return await this.take(undefined, undefined);
+    } finally {
+      census.asked--;
+    }
+  }
+
+  private async ask(isNew: boolean, turn: Turn | undefined): Promise<{ outcome: Outcome; row?: Row }> {
+    const { backend, file } = this;
+    const isFirst = !backend.holdings.hasAnyIn(file.key);
+    const request = [file.key, Buffer.from(this.id), this.mode === 'exclusive', isFirst];
+    try {
+      if (this.id === WHOLE_FILE) {
+        return await attemptOnServer(backend, LOCK_FILE, [backend.pid, file.key, isFirst, turn?.patience], turn);
+      }
+      const values = [
+        backend.pid,
+        ...request,
+        isNew,
+        Boolean(this.request.willRead),
+        turn?.patience,
+        this.want?.number,
+      ];
+      return await attemptOnServer(backend, LOCK_RECORD, values, turn);
+    } catch (error) {
+      if (stateOf(error) !== State.outOfMemory) throw error;
+      await backend.orAbandon(backend.query(UNDO_REQUEST, request));
+      return { outcome: 'full' };
+    }
+  }
+
+  private async take(upgraded: Hold | undefined, turn: Turn | undefined): Promise<Outcome> {
+    const { backend, file, id } = this;
+    const exclusive = this.mode === 'exclusive';
+    const { outcome, row } = await this.ask(!upgraded, turn);
+    if (outcome === 'full' || row?.status === 'swept') this.canQueue = false;
+    if (outcome === 'busy' && row) this.noteRefusal(row, true);
+    if (outcome !== 'done' || !row) return outcome;
+    // The answer and the end of the connection can arrive together.
+    if (!backend.isConnected) throw new ConnectionLost(new Error('it ended as a lock was granted'), false);
+
+    const hold = upgraded ?? {
+      file: file.key,
+      id,
+      number: Number(row.number),
+      stamp: BigInt(row.stamp),
+      shared: !exclusive,
+      exclusive,
+    };
+    if (upgraded) upgraded.exclusive = true;
+    else backend.holdings.add(hold, Boolean(this.request.transient));
+    if (row.data === null) this.server.sweeper.noteMissing(1);
+    return this.grant(hold, row.data ? toBytes(row.data) : undefined);
+  }
+
+  private grant(hold: Hold, bytes: Uint8Array | undefined): Outcome {
+    if (!this.request.transient) this.backend.holdings.harden(hold);
+    this.backend.forgetLost(this);
+    this.result = { status: 'granted', mode: modeOf(hold), prefetched: this.request.willRead ? { bytes } : undefined };
+    return 'done';
+  }
+
+  private noteRefusal(row: Row, canQueue: boolean): void {
+    const { file, id, mode } = this;
+    this.want = { number: Number(row.number), file: file.key, name: file.name, id, mode };
+    this.stamp ??= BigInt(row.stamp);
+    this.canQueue = canQueue;
+  }
+}

@@ -1,0 +1,209 @@
+// The server's advisory locks at one moment, read back into sessions, their locks and their waits.
+import { type LockInfo, type LockMode, type LockState, WHOLE_FILE } from '../engine/engine.js';
+import { DICTIONARY_PREFIX } from '../records/ids.js';
+import { isTrue, type Row, type Statement, toText } from './connection.js';
+import { ageOf, isStamp, Kind, keyOf, kindOf, numberOf, subjectFor, subjectOf, toArray } from './keys.js';
+
+/** What a lock is on: a record, or a file if `number` is `file`. */
+export interface Target {
+  readonly number: number;
+  readonly file: number;
+  readonly name: string;
+  readonly id: string;
+}
+
+/** What a session waits for. 'write' is an unlocked write that waits out a file lock. */
+export interface Want extends Target {
+  readonly mode: LockMode | 'write';
+}
+
+/** A session as the server shows it. */
+export interface Party {
+  readonly port: number;
+  readonly row: Row;
+  /** The strongest mode in which it has each key. */
+  readonly held: Map<bigint, LockMode>;
+  readonly stamps: Map<number, bigint>;
+  readonly wants: Want[];
+  /** The key for which its backend is in the server's queue now, and since when. */
+  queued?: { key: bigint; mode: LockMode; since: number };
+}
+
+export interface Held extends Target {
+  readonly party: Party;
+  readonly mode: LockMode;
+  readonly stamp: bigint;
+}
+
+export interface Queryable {
+  query(statement: Statement, values?: unknown[]): Promise<Row[]>;
+}
+
+export const NOTICE_KINDS = { shared: Kind.wantsShared, exclusive: Kind.wantsExclusive, write: Kind.wantsToWrite };
+
+const LOCKS = { name: 'locks', text: 'select * from readu.locks($1)' };
+const LOCKS_FOR = {
+  name: 'locks_for',
+  text: 'select * from readu.locks(array(select number from readu.records where file = $1 and id = $2) || $1::bigint)',
+};
+
+export class LockTable {
+  readonly parties: Party[];
+  private readonly targets = new Map<number, Target>();
+  private readonly now: number;
+
+  /** With a focus, it has only the locks on those numbers, on files, and on whatever is waited for. */
+  static async read(server: Queryable, focus?: readonly number[]): Promise<LockTable> {
+    return new LockTable(await server.query(LOCKS, [focus ? toArray(focus) : null]));
+  }
+
+  /** With the focus on one record. */
+  static async readFor(server: Queryable, file: number, id: string): Promise<LockTable> {
+    return new LockTable(await server.query(LOCKS_FOR, [file, Buffer.from(id)]));
+  }
+
+  private constructor(rows: Row[]) {
+    this.now = Number(rows.at(-1)?.now);
+    const byBackend = new Map<string, Party>();
+    for (const row of rows) {
+      if (row.pid === null) continue;
+      const port = numberOf(BigInt(row.key));
+      byBackend.set(row.backend, { port, row, held: new Map(), stamps: new Map(), wants: [] });
+    }
+    for (const row of rows) {
+      const party = byBackend.get(row.backend);
+      if (party && row.pid === null) this.note(party, row);
+    }
+    this.parties = [...byBackend.values()].sort((one, other) => one.port - other.port);
+    for (const party of this.parties) this.noteQueuedWant(party);
+  }
+
+  private note(party: Party, row: Row): void {
+    const key = BigInt(row.key);
+    if (isStamp(key)) return void party.stamps.set(subjectOf(key), key);
+    const mode = isTrue(row.exclusive) ? 'exclusive' : 'shared';
+    // The start of a wait is null for a moment after it has begun.
+    if (!isTrue(row.granted)) party.queued = { key, mode, since: Number(row.queued ?? this.now) };
+    else if (party.held.get(key) !== 'exclusive') party.held.set(key, mode);
+
+    // The row of a missing record is visible only once the statement that locked it has ended.
+    if (row.name === null) return;
+    const target: Target = {
+      number: numberOf(key),
+      file: Number(row.file),
+      name: (isTrue(row.dictionary) ? DICTIONARY_PREFIX : '') + toText(row.name),
+      id: row.id === null ? WHOLE_FILE : toText(row.id),
+    };
+    this.targets.set(target.number, target);
+    for (const [wanted, kind] of Object.entries(NOTICE_KINDS)) {
+      if (kindOf(key) === kind) party.wants.push({ ...target, mode: wanted as Want['mode'] });
+    }
+  }
+
+  private noteQueuedWant(party: Party): void {
+    if (!party.queued) return;
+    // Past the turnstile, a backend queues for the file on behalf of the record.
+    const turnstile = [...party.held].find(([key]) => kindOf(key) === Kind.turnstile);
+    const [key, queuedMode] = turnstile ?? [party.queued.key, party.queued.mode];
+    const target = this.targets.get(numberOf(key));
+    const mode = kindOf(key) === Kind.writeGate && queuedMode === 'shared' ? 'write' : queuedMode;
+    if (target && !party.wants.some((want) => want.number === target.number && want.mode === mode)) {
+      party.wants.push({ ...target, mode });
+    }
+  }
+
+  party(port: number): Party | undefined {
+    return this.parties.find((party) => party.port === port);
+  }
+
+  /** The locks that statements have been granted, oldest first. Their stamps are taken last, and so show that. */
+  holds(): Held[] {
+    const holds: Held[] = [];
+    for (const party of this.parties) {
+      for (const [key, mode] of party.held) {
+        const target = kindOf(key) === Kind.lock && this.targets.get(numberOf(key));
+        const stamp = party.stamps.get(subjectFor(numberOf(key), false));
+        if (target && stamp) holds.push({ ...target, party, mode, stamp });
+      }
+    }
+    return holds.sort((one, other) => ageOf(other.stamp, this.now) - ageOf(one.stamp, this.now));
+  }
+
+  list(): LockInfo[] {
+    const held = this.holds().map((hold) => describe(hold.party, hold, 'held', ageOf(hold.stamp, this.now)));
+    const waiting = this.parties.flatMap((party) =>
+      party.wants.map((want) => {
+        const stamp = party.stamps.get(subjectFor(want.number, true));
+        const age = stamp ? ageOf(stamp, this.now) : this.now - (party.queued?.since ?? this.now);
+        return describe(party, want, 'waiting', age);
+      }),
+    );
+    waiting.sort((one, other) => other.age - one.age);
+    return [...held, ...waiting.map((wait) => ({ ...wait, age: Math.max(0, Math.ceil(wait.age)) }))];
+  }
+
+  /** RECORDLOCKED, as the session with this port sees it. */
+  state(port: number, file: number, id: string): LockState {
+    const rank = (hold: Held): number => (hold.id === WHOLE_FILE ? 3 : hold.mode === 'exclusive' ? 2 : 1);
+    const holds = this.holds()
+      .filter((hold) => hold.file === file && (hold.id === id || hold.id === WHOLE_FILE))
+      .sort((one, other) => rank(other) - rank(one));
+    const own = holds.find((hold) => hold.party.port === port);
+    if (own) return { state: rank(own) } as LockState;
+    return holds.length > 0 ? ({ state: -rank(holds[0]), port: holds[0].party.port } as LockState) : { state: 0 };
+  }
+
+  /** The sessions that stand between a session and what it wants: holders first, then waiters that are ahead. */
+  blockers(waiter: Party, want: Want): Blocker[] {
+    const holders: Blocker[] = [];
+    const waiters: Blocker[] = [];
+    const since = waiter.queued?.since ?? Number.POSITIVE_INFINITY;
+    for (const [key, mode] of keysNeededFor(want)) {
+      const conflicts = (other: LockMode | undefined): boolean =>
+        other !== undefined && (other === 'exclusive' || mode === 'exclusive');
+      for (const party of this.parties) {
+        if (party === waiter) continue;
+        const { queued } = party;
+        if (conflicts(party.held.get(key))) {
+          holders.push({ party, number: numberOf(key), holds: true });
+        } else if (queued?.key === key && conflicts(queued.mode) && queued.since < since && !waiter.held.has(key)) {
+          waiters.push({ party, number: numberOf(key), holds: false });
+        }
+      }
+    }
+    const age = ({ party, number }: Blocker): number => {
+      const stamp = party.stamps.get(subjectFor(number, false));
+      return stamp ? ageOf(stamp, this.now) : party.queued ? -2 : -1;
+    };
+    holders.sort((one, other) => age(other) - age(one));
+    waiters.sort((one, other) => (one.party.queued?.since ?? 0) - (other.party.queued?.since ?? 0));
+    return [...holders, ...waiters];
+  }
+}
+
+export interface Blocker {
+  readonly party: Party;
+  readonly number: number;
+  /** False if it is only ahead in the queue. */
+  readonly holds: boolean;
+}
+
+function keysNeededFor({ file, number, mode }: Want): [bigint, LockMode][] {
+  if (mode === 'write') return [[keyOf(Kind.writeGate, file), 'shared']];
+  const own: [bigint, LockMode] = [keyOf(Kind.lock, number), mode];
+  return number === file ? [own] : [own, [keyOf(Kind.lock, file), 'shared']];
+}
+
+function describe({ port, row }: Party, lock: Want, state: LockInfo['state'], age: number): LockInfo {
+  return {
+    file: lock.name,
+    id: lock.id === WHOLE_FILE ? null : lock.id,
+    mode: lock.mode === 'write' ? 'shared' : lock.mode,
+    state,
+    port,
+    pid: Number(row.pid),
+    thread: Number(row.thread),
+    age,
+    label: row.label === null ? undefined : toText(row.label),
+  };
+}

@@ -1,0 +1,226 @@
+// A backend runs one statement at a time and waits in one queue at a time, but a session may have many statements
+// under way. So waiting is what the connection does when it has nothing else to do: a job interrupts the wait, which
+// joins the queue again afterwards, and several waits take turns. Notices show such waits to other sessions meanwhile.
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { onDeadline } from '../engine/deadline.js';
+import type { EngineFile, Locked, WaitOptions } from '../engine/engine.js';
+import { abortedError, closedError, ReaduError } from '../errors.js';
+import type { Backend } from './backend.js';
+import type { Claim, Outcome } from './claim.js';
+import { findDeadlock } from './deadlock.js';
+import { type Background, JobQueue } from './job-queue.js';
+import { Kind, keyOf } from './keys.js';
+import { LockTable, NOTICE_KINDS } from './lock-table.js';
+import type { Server } from './server.js';
+import { FOREVER, Turn } from './turn.js';
+
+/** The mean length of a turn in the server's queue, for one wait among several. */
+const TURN_MS = 50;
+const BRIEF_TURN_MS = 2;
+/** How often to ask again where the server has no queue to wait in. */
+const POLL_MS = 10;
+
+interface Wait {
+  readonly claim: Claim<unknown>;
+  /** Whether it has been out of the queue for other work, and so needs a notice. */
+  noticed: boolean;
+  /** Whether its last attempt found no room for another lock. */
+  full: boolean;
+  resolve(answer: unknown): void;
+  reject(error: unknown): void;
+}
+
+export class Scheduler implements Background {
+  private readonly queue = new JobQueue(this);
+  /** The one whose turn is next comes first. */
+  private readonly waits = new Set<Wait>();
+  /** The last turn in the server's queue that a job may cut short. */
+  private turn: Turn | undefined;
+  private closing = false;
+
+  constructor(
+    private readonly server: Server,
+    private readonly backend: Backend,
+  ) {}
+
+  get hasWork(): boolean {
+    return this.waits.size > 0;
+  }
+
+  /** Whether the connection is given over to waiting, with every earlier job done. */
+  get isWaiting(): boolean {
+    return this.queue.isInBackground;
+  }
+
+  run<Result>(job: () => Promise<Result>): Promise<Result> {
+    return this.queue.add(async () => {
+      if (this.hasWork) await this.postNotices(this.waits);
+      return job();
+    });
+  }
+
+  /** For a job that finds the connection lost. The waits that were made on it do not carry over. */
+  async reconnect(): Promise<void> {
+    for (const wait of [...this.waits]) await this.giveUp(wait, this.backend.loss);
+    await this.backend.connect();
+  }
+
+  /** Carries out a claim, waiting as the options say. */
+  request<Result>(claim: Claim<Result>, options: WaitOptions): Promise<Result | Locked> {
+    const began = options.timeout === undefined ? 0 : performance.now();
+    return new Promise((resolve, reject) => {
+      const wait: Wait = { claim, noticed: false, full: false, resolve: resolve as Wait['resolve'], reject };
+      const start = (): Promise<void> => this.start(wait, options, began);
+      this.run(start).catch((error) => reject(this.backend.explain(error)));
+    });
+  }
+
+  private async start(wait: Wait, options: WaitOptions, began: number): Promise<void> {
+    const { backend } = this;
+    backend.reportLoss();
+    if (!backend.isConnected) await this.reconnect();
+    if (options.wait === false || options.timeout === 0) return wait.resolve(await this.lastAttempt(wait.claim));
+    const outcome = await attemptNow(wait.claim);
+    if (outcome === 'done') return wait.resolve(wait.claim.result);
+    if (this.closing) throw closedError('session');
+    if (options.signal?.aborted) throw abortedError(options.signal);
+
+    const disarm = onDeadline(options, began, (aborted) => void this.run(() => this.giveUp(wait, aborted)));
+    const { resolve, reject } = wait;
+    wait.resolve = (answer) => {
+      disarm();
+      resolve(answer);
+    };
+    wait.reject = (error) => {
+      disarm();
+      reject(error);
+    };
+    this.waits.add(wait);
+    await this.note(wait, outcome);
+  }
+
+  /** Carries out the claim if it need not wait, and otherwise names who is in its way. */
+  private async lastAttempt(claim: Claim<unknown>): Promise<unknown> {
+    for (;;) {
+      const outcome = await attemptNow(claim);
+      if (outcome === 'done') return claim.result;
+      if (outcome === 'full' || !claim.want) return { status: 'locked', port: 0 };
+      const table = await LockTable.read(this.backend, [claim.want.number]);
+      const self = table.party(this.backend.port);
+      const [blocker] = self ? table.blockers(self, claim.want) : [];
+      if (blocker) return { status: 'locked', port: blocker.party.port };
+      // It has let go, or this is an upgrade, which before PostgreSQL 17 passes the queue only if it is ready to wait.
+      if ((await claim.attempt(new Turn(this.backend, BRIEF_TURN_MS))) === 'done') return claim.result;
+    }
+  }
+
+  /** Ends a wait with an error or, with none, because its time is up. */
+  private async giveUp(wait: Wait, error: unknown): Promise<void> {
+    if (!this.waits.has(wait)) return;
+    if (error) return this.end(wait, () => wait.reject(this.backend.explain(error)));
+    await this.lastAttempt(wait.claim).then(
+      (answer) => this.end(wait, () => wait.resolve(answer)),
+      (failure) => this.giveUp(wait, failure),
+    );
+  }
+
+  /** Its notice is down before its caller hears. */
+  private async end(wait: Wait, settle: () => void): Promise<void> {
+    this.waits.delete(wait);
+    if (this.backend.hasNotices) await this.postNotices([]);
+    settle();
+  }
+
+  /** Ends the waits made through a handle or, with none, all waits from now on. */
+  cancel(file?: EngineFile): Promise<void> | undefined {
+    this.closing ||= !file;
+    const matches = (wait: Wait): boolean => !file || wait.claim.files.includes(file);
+    // A job would cost the other waits their places.
+    if (this.isWaiting && ![...this.waits].some(matches)) return undefined;
+    return this.run(async () => {
+      for (const wait of [...this.waits].filter(matches)) {
+        await this.giveUp(wait, closedError(file ? 'file handle' : 'session'));
+      }
+    });
+  }
+
+  private async postNotices(leavingQueue: Iterable<Wait>): Promise<void> {
+    for (const wait of leavingQueue) wait.noticed = true;
+    const notices = new Set<bigint>();
+    for (const { claim, noticed } of this.waits) {
+      if (!noticed || !claim.want) continue;
+      notices.add(keyOf(NOTICE_KINDS[claim.want.mode], claim.want.number));
+      if (claim.stamp) notices.add(claim.stamp);
+    }
+    if (this.hasWork) {
+      for (const number of this.backend.holdings.transientNumbers()) notices.add(keyOf(Kind.transient, number));
+    }
+    // If the connection has ended, the next attempt says so.
+    await this.backend.post(notices).catch(() => {});
+  }
+
+  async work(brief: boolean): Promise<void> {
+    try {
+      const isPlain = this.waits.size === 1 && [...this.waits][0].claim.canQueue && !this.backend.hasNotices;
+      if (!isPlain) for (const wait of [...this.waits]) await this.advance(wait);
+      await this.postNotices(isPlain ? [] : this.waits);
+      if (this.backend.holdings.lasting > 0) await this.breakDeadlocks();
+      if (!this.hasWork || (!brief && !this.queue.isEmpty)) return;
+
+      const wait = [...this.waits].find(({ claim }) => claim.canQueue);
+      if (!wait) return void (brief || (await sleep(POLL_MS)));
+      this.waits.delete(wait);
+      this.waits.add(wait);
+      // Of uneven length, so that two sessions do not always look for a deadlock at the same moment.
+      const patience = this.waits.size === 1 ? FOREVER : Math.ceil(TURN_MS * (0.5 + Math.random()));
+      const turn = new Turn(this.backend, brief ? BRIEF_TURN_MS : patience);
+      if (!brief) this.turn = turn;
+      await this.advance(wait, turn);
+    } catch (error) {
+      for (const wait of [...this.waits]) await this.giveUp(wait, error);
+    }
+  }
+
+  private async advance(wait: Wait, turn?: Turn): Promise<void> {
+    try {
+      await this.note(wait, await (turn ? wait.claim.attempt(turn) : attemptNow(wait.claim)));
+    } catch (error) {
+      await this.giveUp(wait, error);
+    }
+  }
+
+  private async note(wait: Wait, outcome: Outcome): Promise<void> {
+    if (outcome === 'done') return this.end(wait, () => wait.resolve(wait.claim.result));
+    wait.full = outcome === 'full';
+    if (wait.full && this.backend.holdings.lasting >= this.server.maxLocks) {
+      const reason = `this session holds all ${this.server.maxLocks} locks that there is room for`;
+      return this.giveUp(wait, new ReaduError('LOCK_TABLE_FULL', reason));
+    }
+    // If the cycle is one that ends by itself, the server may report it again at once.
+    if (outcome === 'deadlock') await this.postNotices(this.waits).then(() => sleep(Math.random() * POLL_MS));
+  }
+
+  private async breakDeadlocks(): Promise<void> {
+    const blocked = [...this.waits].reverse().filter((wait) => !wait.full);
+    if (blocked.length === 0) return;
+    const focus = blocked.flatMap(({ claim }) => claim.want?.number ?? []);
+    const table = await LockTable.read(this.backend, focus);
+    const self = table.party(this.backend.port);
+    for (const wait of blocked) {
+      const deadlock = self && wait.claim.want && findDeadlock(table, self, wait.claim.want);
+      if (deadlock) await this.giveUp(wait, deadlock);
+    }
+  }
+
+  interrupt(): void {
+    this.turn?.end();
+  }
+}
+
+async function attemptNow(claim: Claim<unknown>): Promise<Outcome> {
+  for (;;) {
+    const outcome = await claim.attempt();
+    if (outcome !== 'again') return outcome;
+  }
+}

@@ -1,0 +1,62 @@
+import type { EngineOptions } from '../engine/engine.js';
+import type { Address } from './address.js';
+import type { Connection } from './connection.js';
+import { ConnectionPool } from './connection-pool.js';
+import { connect } from './connector.js';
+import { listenForRevocations, type RevocationListener } from './revocation.js';
+import { ensureSchema } from './schema.js';
+import { SharedConnection } from './shared-connection.js';
+import { Sweeper } from './sweeper.js';
+
+// A lock takes two slots with its stamp. The server shares its slots with every other user, and fails their queries
+// too when none is left, so a handle stays within what the settings promise.
+const PREPARE = {
+  text: `select readu.forget_dead_sessions(),
+    current_setting('max_locks_per_transaction')::bigint * current_setting('max_connections')::int / 2 as room`,
+};
+
+/** What the sessions of one database handle share. */
+export class Server {
+  readonly pool: ConnectionPool;
+  /** For short statements only, because every cancel and every READ beside a wait goes through it. */
+  readonly control: SharedConnection;
+  /** For statements that may take long. */
+  readonly maintenance: SharedConnection;
+  readonly sweeper: Sweeper;
+  /** The locks that the sessions hold, and the requests for more that are on their way. */
+  readonly census = { held: 0, asked: 0 };
+  /** Each session's answer to `db.unlock`, which ignores the ports of others. */
+  readonly revocationListeners = new Set<RevocationListener>();
+  maxLocks: number;
+
+  private constructor(address: Address, options: EngineOptions) {
+    const open = (): Promise<Connection> => connect(address, options.durability);
+    this.pool = new ConnectionPool(address, open);
+    this.maintenance = new SharedConnection(open);
+    this.control = new SharedConnection(async () => {
+      const connection = await open();
+      await listenForRevocations(connection, this.revocationListeners);
+      return connection;
+    });
+    this.sweeper = new Sweeper(this.control);
+    this.maxLocks = options.maxLocks;
+  }
+
+  static async open(address: Address, options: EngineOptions): Promise<Server> {
+    const server = new Server(address, options);
+    try {
+      await server.control.use((connection) => ensureSchema(connection, options.create));
+      const [{ room }] = await server.control.query(PREPARE);
+      server.maxLocks = Math.min(options.maxLocks, Number(room));
+      return server;
+    } catch (error) {
+      await server.close();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.sweeper.close();
+    await Promise.all([this.pool.close(), this.control.close(), this.maintenance.close()]);
+  }
+}

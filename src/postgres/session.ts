@@ -1,0 +1,178 @@
+import type {
+  Commit,
+  EngineFile,
+  EngineSession,
+  Granted,
+  Locked,
+  LockMode,
+  LockRequest,
+  LockState,
+  RecordRef,
+} from '../engine/engine.js';
+import { closedError } from '../errors.js';
+import { Backend } from './backend.js';
+import { findFile } from './catalogue.js';
+import { CommitClaim } from './commit-claim.js';
+import type { Hold } from './holdings.js';
+import { Kind, keyOf } from './keys.js';
+import { LockClaim } from './lock-claim.js';
+import { LockTable, type Queryable } from './lock-table.js';
+import { readRecord, scanIds } from './reading.js';
+import type { RevocationListener } from './revocation.js';
+import { Scheduler } from './scheduler.js';
+import type { Server } from './server.js';
+
+export class PostgresSession implements EngineSession {
+  private readonly scheduler: Scheduler;
+  private readonly commits = new Set<CommitClaim>();
+  /** The grants that `db.unlock` has asked for and the next job will give up, by number. */
+  private readonly revoked = new Map<number, bigint>();
+  private closed = false;
+
+  private constructor(
+    private readonly server: Server,
+    private readonly backend: Backend,
+  ) {
+    this.scheduler = new Scheduler(server, backend);
+    server.revocationListeners.add(this.revoke);
+  }
+
+  static async open(server: Server, label: string | undefined): Promise<PostgresSession> {
+    const backend = new Backend(server, label);
+    await server.pool.enter();
+    try {
+      await backend.connect();
+    } catch (error) {
+      server.pool.leave();
+      throw error;
+    }
+    return new PostgresSession(server, backend);
+  }
+
+  get port(): number {
+    return this.backend.port;
+  }
+
+  /** For statements that need no lock. They follow the session's earlier ones, but never disturb its waits. */
+  private readonly reader: Queryable = {
+    query: (statement, values) => {
+      if (this.scheduler.isWaiting) return this.server.control.query(statement, values);
+      return this.run(async () => {
+        if (!this.backend.isConnected) await this.scheduler.reconnect();
+        return this.backend.query(statement, values);
+      });
+    },
+  };
+
+  /** Once the session is closed, its connection may be another's. */
+  private run<Result>(job: () => Promise<Result>): Promise<Result> {
+    return this.closed ? Promise.reject(closedError('session')) : this.scheduler.run(job);
+  }
+
+  openFile(name: string, dictionary: boolean): Promise<EngineFile> {
+    return findFile(this.reader, name, dictionary);
+  }
+
+  cancelWaits(file?: EngineFile): Promise<void> | undefined {
+    return this.scheduler.cancel(file);
+  }
+
+  lock(file: EngineFile, id: string, mode: LockMode, request: LockRequest): Promise<Granted | Locked> {
+    if (this.closed) throw closedError('session');
+    return this.scheduler.request(new LockClaim(this.server, this.backend, file, id, mode, request), request);
+  }
+
+  downgrade(file: EngineFile, id: string): Promise<void> {
+    return this.changeLocks(async () => {
+      const hold = this.backend.holdings.find({ file, id });
+      if (!hold?.exclusive) return;
+      const key = keyOf(Kind.lock, hold.number);
+      if (!hold.shared) await this.backend.take([key]);
+      hold.shared = true;
+      hold.exclusive = false;
+      await this.backend.drop({ shared: [], exclusive: [key] });
+    });
+  }
+
+  harden(file: EngineFile, id: string): Promise<void> | undefined {
+    const hold = this.backend.holdings.find({ file, id });
+    if (hold) this.backend.holdings.harden(hold);
+    // Any job makes the waits look for a deadlock again.
+    return hold && this.scheduler.hasWork ? this.run(async () => {}) : undefined;
+  }
+
+  unlock(locks: readonly RecordRef[]): Promise<void> {
+    return this.changeLocks(async () => {
+      for (const lock of locks) this.backend.forgetLost(lock);
+      await this.release(locks.flatMap((lock) => this.backend.holdings.find(lock) ?? []));
+    });
+  }
+
+  /** They count as held until the server has answered, so that a connection that had ended is reported as their loss. */
+  private async release(holds: Hold[]): Promise<void> {
+    if (holds.length === 0) return;
+    await this.backend.drop(this.backend.holdings.keysOf(holds));
+    this.backend.holdings.remove(holds);
+  }
+
+  private changeLocks(change: () => Promise<void>): Promise<void> {
+    return this.run(async () => {
+      try {
+        await change();
+      } catch (error) {
+        throw this.backend.explain(error);
+      }
+      this.backend.reportLoss();
+    });
+  }
+
+  private readonly revoke: RevocationListener = (port, number, stamp) => {
+    if (port !== this.port || this.revoked.set(number, stamp).size > 1) return;
+    const giveUp = async (): Promise<void> => {
+      const holds = this.backend.holdings.all().filter((hold) => this.revoked.get(hold.number) === hold.stamp);
+      this.revoked.clear();
+      await this.release(holds);
+      this.backend.markLost(holds);
+    };
+    // A failure ends the connection, which the session's next statement reports.
+    this.run(giveUp).catch(() => {});
+  };
+
+  async lockState(file: EngineFile, id: string): Promise<LockState> {
+    return (await LockTable.readFor(this.reader, file.key, id)).state(this.port, file.key, id);
+  }
+
+  get(file: EngineFile, id: string): Promise<Uint8Array | undefined> {
+    return readRecord(this.reader, file, id);
+  }
+
+  commit(commit: Commit): Promise<void> {
+    return this.write(commit, undefined);
+  }
+
+  clear(file: EngineFile, conditions: Commit): Promise<void> {
+    return this.write(conditions, file);
+  }
+
+  private async write(commit: Commit, cleared: EngineFile | undefined): Promise<void> {
+    if (this.closed) throw closedError('session');
+    const claim = new CommitClaim(this.server, this.backend, this.commits, commit, cleared);
+    this.commits.add(claim);
+    try {
+      await this.scheduler.request(claim, {});
+    } finally {
+      this.commits.delete(claim);
+    }
+  }
+
+  scan(file: EngineFile, prefix: string): AsyncIterable<readonly string[]> {
+    return scanIds(this.reader, file, prefix);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.server.revocationListeners.delete(this.revoke);
+    await this.scheduler.run(() => this.backend.close());
+    this.server.pool.leave();
+  }
+}

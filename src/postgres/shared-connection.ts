@@ -1,0 +1,46 @@
+import { closedError } from '../errors.js';
+import type { Connection, Row, Statement } from './connection.js';
+import { ConnectionLost } from './failures.js';
+
+/** A connection that holds no lock, and so can be made when it is first needed and made again when it is lost. */
+export class SharedConnection {
+  private connection: Connection | undefined;
+  private last: Promise<unknown> = Promise.resolve();
+  private closed = false;
+
+  constructor(private readonly connect: () => Promise<Connection>) {}
+
+  /** Runs `work` when its turn comes. */
+  use<Result>(work: (connection: Connection) => Promise<Result>): Promise<Result> {
+    if (this.closed) return Promise.reject(closedError('database'));
+    const result = this.last.then(async () => {
+      if (this.connection && !this.connection.lost) {
+        try {
+          return await work(this.connection);
+        } catch (error) {
+          // It had ended before, and the news was still on its way.
+          if (!(error instanceof ConnectionLost) || error.mayHaveRun) throw error;
+        }
+      }
+      this.connection = await this.connect();
+      return work(this.connection);
+    });
+    this.last = result.catch(() => {});
+    return result;
+  }
+
+  query(statement: Statement, values?: unknown[]): Promise<Row[]> {
+    return this.use((connection) => connection.query(statement, values));
+  }
+
+  /** Connects now, if it is not connected. */
+  async ensure(): Promise<void> {
+    if (!this.connection || this.connection.lost) await this.use(async () => {});
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await this.last;
+    await this.connection?.close();
+  }
+}
