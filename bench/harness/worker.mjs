@@ -1,0 +1,66 @@
+// What one thread does in a measurement.
+import { performance } from 'node:perf_hooks';
+import { setTimeout } from 'node:timers/promises';
+import { Histogram } from './histogram.mjs';
+import { keyChooser, seededRandom } from './keys.mjs';
+import { idOf } from './records.mjs';
+import { sharedNow } from './system.mjs';
+import { Totals } from './totals.mjs';
+import { WORKLOADS } from './workloads.mjs';
+
+const totals = new Totals();
+const latencies = new Histogram();
+let connection;
+let steps;
+
+export async function prepare(job, index, shared) {
+  connection = await (await import(job.driver)).connect(job, shared);
+  const sessions = [];
+  while (sessions.length < job.sessions) sessions.push(await connection.session());
+  await fillCache(sessions[0], job);
+  const choose = keyChooser(job.skew, job.records);
+  steps = sessions.map((session, number) => {
+    const random = seededRandom(job.round * 1_000_003 + index * job.sessions + number);
+    return WORKLOADS[job.workload]({ session, job, random, nextKey: () => choose(random()), totals });
+  });
+}
+
+async function fillCache(session, { skew, records, workload }) {
+  if (!session.read || workload === 'lock') return;
+  for (let key = 0; key < (skew === 'one' ? 1 : records); key++) {
+    const count = session.read(idOf(key));
+    if (count instanceof Promise) await count;
+  }
+}
+
+/** Works from `start`, and counts the steps that end between `from` and `until`, all on the shared clock. */
+export async function run({ start, from, until }) {
+  await setTimeout(Math.max(0, start - sharedNow()));
+  const offset = performance.now() - sharedNow();
+  const counts = await Promise.all(steps.map((step) => repeat(step, from + offset, until + offset)));
+  return { counts, latencies, totals };
+}
+
+async function repeat(step, from, until) {
+  // Sessions of a synchronous peer take turns, so that their latency too includes the wait for the others.
+  const takesTurns = steps.length > 1;
+  const { check } = step;
+  let count = 0;
+  // One look at the clock a step: the end of one is the start of the next.
+  let before = performance.now();
+  do {
+    let result = step();
+    if (takesTurns || result instanceof Promise) result = await result;
+    check?.(result);
+    const after = performance.now();
+    if (after >= from) {
+      // The step that ends too late still has its latency kept: it may be a starved worker's only one.
+      latencies.add(after - before);
+      if (after < until) count++;
+    }
+    before = after;
+  } while (before < until);
+  return count;
+}
+
+export const close = () => connection.close();
