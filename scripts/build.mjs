@@ -1,6 +1,6 @@
 // Builds dist/, first installing the dependencies if this is a fresh clone.
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -21,3 +21,5 @@ rmSync(`${root}dist`, { recursive: true, force: true });
 run(process.execPath, [compiler]);
 // The conformance kit replays OpenQM's recorded answers, so they ship with it.
 cpSync(`${root}test/fixtures/openqm`, `${root}dist/conformance/openqm`, { recursive: true });
+// npm does this when it installs the package, but a linked checkout loses it at every build.
+chmodSync(`${root}dist/cli/main.js`, 0o755);

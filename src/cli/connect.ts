@@ -1,0 +1,54 @@
+import type { Command } from 'commander';
+import { type Database, type File, type OpenOptions, open, type Session } from '../index.js';
+import { Exit, Failure } from './failure.js';
+
+/** A file of either kind of record: a DynArray, or a collection's object. */
+export type AnyFile = File<object>;
+
+export interface Connection {
+  db: Database;
+  session: Session;
+}
+
+export function locationOf(command: Command): string {
+  const { db } = command.optsWithGlobals<{ db?: string }>();
+  if (!db) throw new Failure(Exit.usage, 'name the database with --db PATH, or set READU_DB');
+  return db;
+}
+
+/** Opens a database that must exist, unless `options` says otherwise. */
+export function openDatabase(location: string, options?: OpenOptions<false>): Promise<Database> {
+  // With a slash missing it would be taken for a folder, and one named after the password would be made.
+  if (/^postgres(ql)?:(?!\/\/)/i.test(location)) throw new Failure(Exit.usage, 'a URL starts with postgres://');
+  return open(location, { create: false, ...options });
+}
+
+export async function withDatabase<Result>(
+  command: Command,
+  action: (db: Database) => Promise<Result>,
+  options?: OpenOptions<false>,
+): Promise<Result> {
+  const db = await openDatabase(locationOf(command), options);
+  try {
+    return await action(db);
+  } finally {
+    await db.close();
+  }
+}
+
+/** Runs `action` with a session that lock listings name after the command. */
+export function withSession<Result>(
+  command: Command,
+  action: (connection: Connection) => Promise<Result>,
+  options?: OpenOptions<false>,
+): Promise<Result> {
+  const label = command.opts<{ label?: string }>().label ?? `readu ${command.name()}`;
+  return withDatabase(command, async (db) => action({ db, session: await db.session({ label }) }), options);
+}
+
+/** Turns the first Ctrl-C or SIGTERM into an abort, so that the command can tidy up. A second one kills it. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => controller.abort());
+  return controller.signal;
+}

@@ -1,0 +1,77 @@
+// A field as the text of one CSV cell, and back. docs/import-export.md describes the notation.
+import type { Element } from '../../index.js';
+import { Exit, Failure } from '../failure.js';
+import { hex4 } from '../terminal/text.js';
+
+export interface MarkOptions {
+  valueMark: string;
+  subvalueMark: string;
+}
+
+/** Symbols that show in a spreadsheet and that other people's files do not contain, unlike `]`, `|` or `ý`. */
+export const DEFAULT_MARKS: MarkOptions = { valueMark: '␝', subvalueMark: '␟' };
+
+const ESCAPE = '␛';
+const ESCAPED = /␛([\da-f]{4})/g;
+const CONTROLS = '\\0-\\x08\\x0b\\x0c\\x0e-\\x1f\\x7f-\\x9f';
+/** Harmless in a file, but they move or reorder what a terminal shows. */
+const TERMINAL_CONTROLS = '\\r\\p{Bidi_Control}';
+
+/** Leading apostrophes are passed over, so that text which only looks guarded gets a guard of its own. */
+const FORMULA = /^'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])/;
+const NEGATIVE_NUMBER = /^'*-\d+(\.\d+)?$/;
+
+function needsGuard(text: string): boolean {
+  return FORMULA.test(text) && !NEGATIVE_NUMBER.test(text);
+}
+
+function guard(text: string): string {
+  return needsGuard(text) ? `'${text}` : text;
+}
+
+function unguard(cell: string): string {
+  return cell[0] === "'" && needsGuard(cell) ? cell.slice(1) : cell;
+}
+
+export function escapeCharacter(character: string): string {
+  return ESCAPE + hex4(character);
+}
+
+function unescapeText(text: string): string {
+  return text.includes(ESCAPE)
+    ? text.replace(ESCAPED, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+    : text;
+}
+
+export class CellCodec {
+  private readonly marks: string[];
+  private readonly special: RegExp;
+
+  constructor({ valueMark, subvalueMark }: MarkOptions, forTerminal = false) {
+    if (valueMark === subvalueMark) throw new Failure(Exit.usage, 'the value mark and the subvalue mark must differ');
+    this.marks = [valueMark, subvalueMark];
+    const marks = this.marks.map((mark) => `\\u${hex4(mark)}`).join('');
+    this.special = new RegExp(`[${ESCAPE}${marks}${CONTROLS}${forTerminal ? TERMINAL_CONTROLS : ''}]`, 'gu');
+  }
+
+  encode(field: Element): string {
+    return guard(this.join(field, 0));
+  }
+
+  decode(cell: string): Element {
+    const text = unguard(cell);
+    const [valueMark, subvalueMark] = this.marks;
+    if (!text.includes(valueMark) && !text.includes(subvalueMark)) return unescapeText(text);
+    return text.split(valueMark).map((value) => value.split(subvalueMark).map(unescapeText));
+  }
+
+  /** For an id or a column name, which has no values. */
+  decodeText(cell: string): string {
+    return unescapeText(unguard(cell));
+  }
+
+  private join(element: Element, level: number): string {
+    if (typeof element === 'string') return element.replace(this.special, escapeCharacter);
+    return element.map((part) => this.join(part, level + 1)).join(this.marks[level]);
+  }
+}
