@@ -1,10 +1,149 @@
-import type { Engine, EngineHandle, EngineOptions } from '../engine/engine.js';
-import { ReaduError } from '../errors.js';
+import type {
+  CompactReport,
+  Engine,
+  EngineHandle,
+  EngineOptions,
+  EngineSession,
+  FileDefinition,
+  LockInfo,
+  UnlockFilter,
+  VerifyReport,
+} from '../engine/engine.js';
+import { closedError, ReaduError } from '../errors.js';
+import type { ClaimInfo } from '../locks/inspection.js';
+import { COMPACTION_LOCK } from '../locks/internal-locks.js';
+import { Local } from '../locks/layout.js';
+import { Kind } from '../locks/operation.js';
+import { compactOldest, logBytes } from '../storage/compaction.js';
+import { prepareDatabase, requireVacant } from '../storage/database-folder.js';
+import { DEFAULT_SEGMENT_BYTES } from '../storage/store.js';
+import { attachToKeeper, type KeeperLink, startKeeper } from '../workers/keeper-link.js';
+import { backup } from './backup.js';
+import { Context, createProcessShare, type ProcessShare } from './context.js';
+import { createFile, deleteFile } from './file-admin.js';
+import { noSuchFile } from './open-file.js';
+import { salvage } from './salvage.js';
+import { EmbeddedSession } from './session.js';
+import { verify } from './verify.js';
 
-export async function openEmbedded(_root: string, _options: EngineOptions): Promise<Engine> {
-  throw new ReaduError('UNSUPPORTED', 'the embedded engine is not built yet');
+/** For tests, which need small segments to reach compaction, and a keeper in their own thread to fail its disk. */
+export interface Internals {
+  segmentBytes?: number;
+  startKeeper?: (share: ProcessShare) => Promise<KeeperLink>;
 }
 
-export async function attachEmbedded(_handle: EngineHandle): Promise<Engine> {
-  throw new ReaduError('UNSUPPORTED', 'the embedded engine is not built yet');
+export async function openEmbedded(path: string, options: EngineOptions, internals: Internals = {}): Promise<Engine> {
+  const root = await prepareDatabase(path, options.create);
+  const share = createProcessShare(root, options, internals.segmentBytes ?? DEFAULT_SEGMENT_BYTES);
+  return new EmbeddedEngine(share, await (internals.startKeeper ?? startKeeper)(share));
+}
+
+export async function attachEmbedded(handle: EngineHandle): Promise<Engine> {
+  const share = handle as ProcessShare;
+  if (!(share.signals instanceof SharedArrayBuffer)) {
+    throw new ReaduError('INVALID_ARGUMENT', 'the result of db.share() is for threads; another process calls open');
+  }
+  return new EmbeddedEngine(share, await attachToKeeper(share));
+}
+
+/** The database in a folder, as one thread has it open. */
+class EmbeddedEngine implements Engine {
+  private readonly context: Context;
+
+  constructor(
+    share: ProcessShare,
+    private readonly keeper: KeeperLink,
+  ) {
+    this.context = new Context(share, keeper.slot);
+  }
+
+  createFile(definition: FileDefinition): Promise<boolean> {
+    return createFile(this.context, definition);
+  }
+
+  deleteFile(name: string): Promise<void> {
+    return deleteFile(this.context, name);
+  }
+
+  async listFiles(): Promise<FileDefinition[]> {
+    const { catalogue } = this.context;
+    return catalogue.all().map((entry) => catalogue.definition(entry));
+  }
+
+  async openSession(label: string | undefined): Promise<EngineSession> {
+    return new EmbeddedSession(this.context, label);
+  }
+
+  async locks(): Promise<LockInfo[]> {
+    const claims = this.context.locks.inspect(() => this.claims());
+    const names = claims.length > 0 ? this.context.fileNames() : undefined;
+    return claims.map(({ file, id, mode, state, port, pid, thread, age, label }) => {
+      return { file: names?.get(file) ?? '(deleted)', id: id || null, mode, state, port, pid, thread, age, label };
+    });
+  }
+
+  async unlock(filter: UnlockFilter): Promise<number> {
+    const { locks, catalogue } = this.context;
+    const key = catalogue.parts().find(({ name }) => name === filter.file)?.key;
+    if (filter.file !== undefined && key === undefined) throw noSuchFile();
+    const matches = ({ state, port, file, id }: ClaimInfo): boolean =>
+      state === 'held' &&
+      port === (filter.port ?? port) &&
+      file === (key ?? file) &&
+      (filter.id === undefined || id === (filter.id ?? ''));
+    const revoke = ({ session, sessionSerial, file, id }: ClaimInfo): boolean =>
+      locks.submit(Kind.revoke, session, sessionSerial, file, 0, id).status === 'done';
+    return locks.inspect(() => this.claims().filter(matches).filter(revoke).length);
+  }
+
+  verify(): Promise<VerifyReport> {
+    return verify(this.context);
+  }
+
+  async salvage(path: string): Promise<VerifyReport> {
+    requireVacant(path);
+    const target = await openEmbedded(path, { ...this.context.share.options, durability: 'disk', create: true });
+    try {
+      return await salvage(this.context, target);
+    } finally {
+      await target.close();
+    }
+  }
+
+  async compact(): Promise<CompactReport> {
+    const { store, internalLocks } = this.context;
+    const compact = async (): Promise<CompactReport> => {
+      const bytesBefore = logBytes(store.folder);
+      store.roll();
+      const limit = store.position().segment;
+      while (await compactOldest(store, limit));
+      return { bytesBefore, bytesAfter: logBytes(store.folder) };
+    };
+    return (await internalLocks.with([COMPACTION_LOCK], compact)) as CompactReport;
+  }
+
+  backup(path: string): Promise<void> {
+    return backup(this.context, path);
+  }
+
+  share(): EngineHandle {
+    return this.context.share;
+  }
+
+  async close(): Promise<void> {
+    this.context.close(closedError('database'));
+    await this.keeper.detach();
+  }
+
+  /** Under the lock table's latch. */
+  private claims(): ClaimInfo[] {
+    const { locks } = this.context;
+    const claims = locks.claims();
+    if (claims) return claims;
+    const pid = locks.memory.words[Local.awaitedPid];
+    throw new ReaduError(
+      'FILE_IN_USE',
+      `process ${pid} has the lock table to itself and does not answer; is it stopped?`,
+    );
+  }
 }

@@ -1,0 +1,192 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Change, Commit, EngineFile, MaybePromise, RecordRef } from '../engine/engine.js';
+import { ReaduError } from '../errors.js';
+import type { LockOwner } from '../locks/client.js';
+import { Flag } from '../locks/layout.js';
+import { type FrameItem, ItemKind } from '../storage/frame.js';
+import { State } from '../storage/store-layout.js';
+import type { Context } from './context.js';
+import type { DirectoryChange } from './directory-files.js';
+import type { OpenFile } from './open-file.js';
+
+/** A write pass is a shared lock on an id that no record can have. It keeps a file lock from being granted. */
+const PASS_ID = '\0';
+const PASS_FLAGS = Flag.writePass | Flag.hidden | Flag.transient;
+const NO_WAIT = { wait: false } as const;
+
+/** While the log outgrows compaction, a writer pauses once in so many commits. */
+const COMMITS_PER_PAUSE = 64;
+
+const NO_ITEMS: readonly FrameItem[] = [];
+
+/** Makes one session's commits: the checks before, the write itself, and the releases after. */
+export class Committer {
+  private readonly durable: boolean;
+  /** By file key, how many of the session's commits need its one write pass. */
+  private readonly passes = new Map<number, number>();
+  private commits = 0;
+
+  constructor(
+    private readonly context: Context,
+    private readonly owner: LockOwner,
+    private readonly checkOpen: () => void,
+  ) {
+    this.durable = context.share.options.durability === 'disk';
+  }
+
+  commit(commit: Commit): MaybePromise<void> {
+    if (commit.changes.length === 0) {
+      this.checkLocks(commit);
+      return this.finish(commit);
+    }
+    for (const { file } of commit.changes) if ((file as OpenFile).folder) return this.commitWithDirectories(commit);
+    if (!this.context.locks.isMember || !this.tryPasses(commit.guarded)) {
+      return this.withPasses(commit, () => this.commitToLog(commit, NO_ITEMS)).then(() => this.finish(commit));
+    }
+    try {
+      this.commitToLog(commit, NO_ITEMS);
+    } finally {
+      this.dropPasses(commit.guarded);
+    }
+    return this.finish(commit);
+  }
+
+  async clear(file: OpenFile, conditions: Commit): Promise<void> {
+    const { store, directories } = this.context;
+    await this.withPasses(conditions, async () => {
+      store.catchUp();
+      file.checkExists();
+      if (file.folder) await directories.clear(file.key, file.folder, () => this.checkLocks(conditions));
+      else this.commitToLog(conditions, [{ kind: ItemKind.clear, file: file.key, id: '', value: undefined }]);
+    });
+    await this.finish(conditions);
+  }
+
+  release(locks: readonly RecordRef[]): void {
+    // Under 'disk' a writer waits for its flush, so it could not use the chance to overtake.
+    const lazy = !this.durable && locks.length <= 2;
+    for (const { file, id } of locks) this.context.locks.release(this.owner, file.key, id, lazy);
+  }
+
+  /** The log is flushed in order, so locks can go before the flush: whoever reads this write is flushed after it. */
+  private finish(commit: Commit): MaybePromise<void> {
+    const { store } = this.context;
+    commit.onReleased(commit.release);
+    this.release(commit.release);
+    if (this.durable) return store.flush();
+    if (store.memory.words[State.congested] && ++this.commits % COMMITS_PER_PAUSE === 0) return setTimeout(1);
+  }
+
+  private async commitWithDirectories(commit: Commit): Promise<void> {
+    const { directories, store } = this.context;
+    const changes = commit.changes.flatMap(({ file, id, content }): DirectoryChange[] => {
+      const { key, folder } = file as OpenFile;
+      return folder ? [{ key, folder, id, content }] : [];
+    });
+    await this.withPasses(commit, () => {
+      store.catchUp();
+      for (const { file } of commit.changes) (file as OpenFile).checkExists();
+      if (commit.changes.length === 1) return directories.write(changes[0], () => this.checkLocks(commit));
+      return directories.transact(changes, (items) => this.commitToLog(commit, items));
+    });
+    commit.onReleased(commit.release);
+    this.release(commit.release);
+  }
+
+  /** Appends the changes to hashed files, with `others`, as one frame. */
+  private commitToLog(commit: Commit, others: readonly FrameItem[]): void {
+    const { store } = this.context;
+    // A file cannot be deleted while it has locks, so only an unlocked write needs fresh news of it.
+    if (commit.relied.length < commit.changes.length) store.catchUp();
+    for (;;) {
+      const items = others.length > 0 ? [...others] : [];
+      const since = commit.changes.some(isEdit) ? store.position() : undefined;
+      for (const change of commit.changes) {
+        const file = change.file as OpenFile;
+        file.checkExists();
+        if (file.folder) continue;
+        const { id, content } = change;
+        const value = typeof content === 'function' ? content(store.get(file.key, id)) : content;
+        items.push({ kind: value ? ItemKind.put : ItemKind.delete, file: file.key, id, value });
+      }
+      this.checkLocks(commit);
+      if (store.append(items, since && { since, each: false })) return;
+    }
+  }
+
+  private checkLocks({ relied }: Commit): void {
+    const { locks } = this.context;
+    if (locks.isUndisturbed(this.owner)) return;
+    const lost = locks.inspect(() => relied.find(({ file, id }) => !locks.holdOf(this.owner, file.key, id)));
+    if (lost) {
+      const reason =
+        'the lock was taken away, by db.unlock or a lapsed lease, so nothing was written; read the record again';
+      throw new ReaduError('LOCK_LOST', reason, { file: lost.file.name, id: lost.id });
+    }
+    if (!locks.isMember) throw new ReaduError('LOCK_LOST', "this process's lease lapsed, so nothing was written");
+  }
+
+  /** Never waits while it has a pass, so that a pass can be no part of a deadlock. */
+  private async withPasses(commit: Commit, write: () => MaybePromise<void>): Promise<void> {
+    const { locks, waits } = this.context;
+    const { guarded } = commit;
+    while (!locks.isMember || !this.tryPasses(guarded)) {
+      // A lock that is lost is reported at once, however long it takes to join again.
+      if (commit.relied.length > 0 && !locks.isMember) this.checkLocks(commit);
+      await waits.membership(this.checkOpen);
+      if (guarded.length === 1 && (await this.awaitPass(guarded[0]))) break;
+      for (const file of guarded) if (await this.awaitPass(file)) this.dropPasses([file]);
+    }
+    try {
+      await write();
+    } finally {
+      this.dropPasses(guarded);
+    }
+  }
+
+  private async awaitPass(file: EngineFile): Promise<boolean> {
+    this.checkOpen();
+    this.countPass(file, 1);
+    try {
+      return (
+        (await this.context.waits.request(this.owner, file.key, PASS_ID, PASS_FLAGS, {}, file)).status === 'granted'
+      );
+    } catch (error) {
+      this.dropPasses([file]);
+      throw error;
+    }
+  }
+
+  private tryPasses(files: readonly EngineFile[]): boolean {
+    let counted = 0;
+    let granted = 0;
+    try {
+      for (const file of files) {
+        this.countPass(file, 1);
+        counted++;
+        const answer = this.context.waits.request(this.owner, file.key, PASS_ID, PASS_FLAGS, NO_WAIT);
+        if (answer instanceof Promise || answer.status === 'locked') break;
+        granted++;
+      }
+    } finally {
+      if (granted < files.length) this.dropPasses(files.slice(0, counted));
+    }
+    return granted === files.length;
+  }
+
+  private dropPasses(files: readonly EngineFile[]): void {
+    for (const file of files) {
+      if (this.countPass(file, -1) === 0) this.context.locks.release(this.owner, file.key, PASS_ID, false);
+    }
+  }
+
+  private countPass(file: EngineFile, amount: number): number {
+    const count = (this.passes.get(file.key) ?? 0) + amount;
+    this.passes.set(file.key, count);
+    return count;
+  }
+}
+
+function isEdit(change: Change): boolean {
+  return typeof change.content === 'function';
+}

@@ -1,0 +1,45 @@
+import type { EngineFile, FileDefinition } from '../engine/engine.js';
+import { ReaduError } from '../errors.js';
+import type { Catalogue, CatalogueEntry } from '../storage/catalogue.js';
+import type { Folder } from '../storage/folder.js';
+
+export function noSuchFile(): ReaduError {
+  return new ReaduError('FILE_NOT_FOUND', 'there is no such file');
+}
+
+export class OpenFile implements EngineFile {
+  readonly name: string;
+  readonly definition: FileDefinition;
+  readonly key: number;
+  /** Undefined for a file whose records are in the log. */
+  readonly folder: Folder | undefined;
+  private readonly entry: CatalogueEntry;
+  private checkedVersion: number;
+
+  constructor(
+    private readonly catalogue: Catalogue,
+    name: string,
+    dictionary: boolean,
+  ) {
+    this.checkedVersion = catalogue.version;
+    const entry = catalogue.find(name);
+    if (!entry) throw noSuchFile();
+    this.entry = entry;
+    this.definition = catalogue.definition(entry);
+    ({ name: this.name, key: this.key, folder: this.folder } = catalogue.part(entry, dictionary));
+  }
+
+  checkId(id: string): void {
+    this.folder?.checkId(id);
+  }
+
+  /** As of the last time that the store caught up. */
+  checkExists(): void {
+    const { version } = this.catalogue;
+    if (version === this.checkedVersion) return;
+    if (this.catalogue.find(this.entry.name)?.number !== this.entry.number) {
+      throw new ReaduError('FILE_NOT_FOUND', 'the file has been deleted', { file: this.name });
+    }
+    this.checkedVersion = version;
+  }
+}

@@ -1,0 +1,125 @@
+import type {
+  Commit,
+  EngineFile,
+  EngineSession,
+  Granted,
+  Locked,
+  LockMode,
+  LockRequest,
+  LockState,
+  MaybePromise,
+  RecordRef,
+} from '../engine/engine.js';
+import { closedError, ReaduError } from '../errors.js';
+import type { LockOwner } from '../locks/client.js';
+import { Flag } from '../locks/layout.js';
+import { Kind } from '../locks/operation.js';
+import { keeperGoneError } from '../shared/signals.js';
+import { scanFile } from '../storage/scan.js';
+import { Committer } from './committer.js';
+import type { Context } from './context.js';
+import { OpenFile } from './open-file.js';
+
+export class EmbeddedSession implements EngineSession {
+  private readonly owner: LockOwner;
+  private readonly committer: Committer;
+  private closing = false;
+
+  constructor(
+    private readonly context: Context,
+    label: string | undefined,
+  ) {
+    this.owner = context.locks.createOwner(label, false);
+    this.committer = new Committer(context, this.owner, this.checkOpen);
+  }
+
+  get port(): number {
+    return this.owner.port;
+  }
+
+  async openFile(name: string, dictionary: boolean): Promise<EngineFile> {
+    this.checkOpen();
+    return new OpenFile(this.context.catalogue, name, dictionary);
+  }
+
+  cancelWaits(file?: EngineFile): void {
+    if (!file) this.closing = true;
+    this.context.waits.cancel(this.owner, file, closedError(file ? 'file handle' : 'session'));
+  }
+
+  lock(file: OpenFile, id: string, mode: LockMode, request: LockRequest): MaybePromise<Granted | Locked> {
+    // A read finds out for itself whether the file is still there.
+    if (!request.willRead) this.checkExists(file);
+    const flags = (mode === 'exclusive' ? Flag.exclusive : 0) | (request.transient ? Flag.transient : 0);
+    return this.context.waits.request(this.owner, file.key, id, flags, request, file);
+  }
+
+  downgrade(file: EngineFile, id: string): void {
+    this.context.locks.submitSurely(this.owner, Kind.downgrade, file.key, 0, id);
+  }
+
+  harden(file: EngineFile, id: string): void {
+    this.context.locks.submitSurely(this.owner, Kind.harden, file.key, 0, id);
+  }
+
+  unlock(locks: readonly RecordRef[]): void {
+    this.committer.release(locks);
+  }
+
+  async lockState(file: OpenFile, id: string): Promise<LockState> {
+    this.checkExists(file);
+    for (;;) {
+      const state = this.context.locks.lockState(this.owner, file.key, id);
+      if (state) return state;
+      await this.context.waits.membership(this.checkOpen);
+    }
+  }
+
+  get(file: OpenFile, id: string): Uint8Array | undefined {
+    const { context } = this;
+    if (context.signals.stopped) throw keeperGoneError();
+    if (file.folder) {
+      this.checkExists(file);
+      return context.directories.read({ key: file.key, folder: file.folder, id });
+    }
+    const bytes = context.store.get(file.key, id);
+    file.checkExists();
+    return bytes;
+  }
+
+  commit(commit: Commit): MaybePromise<void> {
+    return this.committer.commit(commit);
+  }
+
+  clear(file: OpenFile, conditions: Commit): Promise<void> {
+    return this.committer.clear(file, conditions);
+  }
+
+  async *scan(file: OpenFile, prefix: string): AsyncGenerator<string[], void> {
+    const { store, directories } = this.context;
+    this.checkExists(file);
+    const batches = file.folder ? directories.scan(file.key, file.folder) : scanFile(store, file.key);
+    if (!file.folder) store.refuseIfIncomplete();
+    for await (const batch of batches) {
+      yield batch.filter((id): id is string => {
+        if (typeof id === 'string') return id.startsWith(prefix);
+        throw new ReaduError('CORRUPT', "a record's id is damaged; verify names the place");
+      });
+      this.checkOpen();
+    }
+  }
+
+  close(): void {
+    this.context.locks.closeOwner(this.owner);
+  }
+
+  private checkExists(file: OpenFile): void {
+    this.context.store.catchUp();
+    file.checkExists();
+  }
+
+  private readonly checkOpen = (): void => {
+    if (this.context.signals.stopped) throw keeperGoneError();
+    if (this.closing) throw closedError('session');
+  };
+}

@@ -1,0 +1,116 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Damage, VerifyReport } from '../engine/engine.js';
+import { toReaduError } from '../errors.js';
+import { COMPACTION_LOCK } from '../locks/internal-locks.js';
+import { MAX_BYTES } from '../records/elements.js';
+import type { Part } from '../storage/catalogue.js';
+import { readToEnd } from '../storage/disk.js';
+import { newKey, readKey } from '../storage/keys.js';
+import { scanFile } from '../storage/scan.js';
+import { damagedItems, isSeal, walkSegment } from '../storage/segment-walk.js';
+import { FIRST_FRAME, listSegments, segmentPath } from '../storage/segments.js';
+import type { Store } from '../storage/store.js';
+import { CATALOGUE_FILE, isBefore, Node } from '../storage/store-layout.js';
+import { readWatermark } from '../storage/watermark.js';
+import type { Context } from './context.js';
+
+/** Given each batch of a file's records that were read whole. */
+export type RecordSink = (part: Part, records: [id: string, bytes: Uint8Array][]) => Promise<void>;
+
+const SINK_BYTES = 4 * 2 ** 20;
+
+/** Reads every byte of the log, then every record from the disk. */
+export async function verify(context: Context, sink?: RecordSink): Promise<VerifyReport> {
+  const report: VerifyReport = { ok: true, records: 0, problems: [] };
+  await context.internalLocks.with([COMPACTION_LOCK], () => verifyLog(context.store, report.problems));
+  const seen = new Set<number>();
+  for (const part of context.catalogue.parts()) {
+    if (!sink && seen.has(part.key)) continue;
+    seen.add(part.key);
+    await verifyPart(context, part, report, sink);
+  }
+  report.ok = report.problems.length === 0;
+  return report;
+}
+
+async function verifyPart(context: Context, part: Part, report: VerifyReport, sink?: RecordSink): Promise<void> {
+  const { store, directories } = context;
+  const { key, folder, name } = part;
+  const batches = folder ? directories.scan(key, folder) : scanFile(store, key);
+  const note = (error: unknown, id?: string): void => {
+    // A file that was deleted meanwhile is not a damaged one.
+    if (context.catalogue.find(part.entry.name)?.number !== part.entry.number) return;
+    report.problems.push({ file: name, ...(id && { id }), message: toReaduError(error, name, id).message });
+  };
+  for (;;) {
+    const batch = await batches.next().catch(note);
+    if (!batch || batch.done) return;
+    let records: [string, Uint8Array][] = [];
+    let size = 0;
+    for (const id of batch.value) {
+      if (typeof id !== 'string') {
+        const path = segmentPath(store.folder, id.segment);
+        report.problems.push({ ...region(path, id.offset, id.length, 'a record and its id are damaged'), file: name });
+        continue;
+      }
+      try {
+        const bytes = folder ? directories.read({ key, folder, id }, MAX_BYTES) : store.get(key, id, 'disk');
+        if (!bytes) continue;
+        report.records++;
+        if (sink) size += records[records.push([id, bytes]) - 1][1].length;
+      } catch (error) {
+        note(error, id);
+      }
+      if (size < SINK_BYTES) continue;
+      await sink?.(part, records);
+      [records, size] = [[], 0];
+    }
+    await sink?.(part, records);
+  }
+}
+
+function region(path: string, offset: number, length: number, what: string): Damage {
+  return { path, offset, length, message: `${path}, ${length} bytes at ${offset}: ${what}` };
+}
+
+async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
+  const flushed = readWatermark(store.folder);
+  const last = store.position().segment;
+  const first = listSegments(store.folder).find((number) => store.segments.get(number)) ?? last;
+  for (let number = first; number <= last; number++) {
+    const path = segmentPath(store.folder, number);
+    // Opened afresh, so that its header is read again.
+    store.segments.closeAll();
+    const segment = store.segments.get(number);
+    if (!segment?.headerIsWhole)
+      problems.push(region(path, 0, FIRST_FRAME, segment ? 'the header is damaged' : 'the segment is missing'));
+    if (!segment?.marker) continue;
+    const bytes = readToEnd(segment.fd, 0);
+    let sealed = false;
+    for (const piece of walkSegment(bytes, FIRST_FRAME, segment.marker)) {
+      const report = (what: string): number => problems.push(region(path, piece.start, piece.end - piece.start, what));
+      sealed = isSeal(piece);
+      const wasFlushed = flushed && isBefore({ segment: number, offset: piece.start }, flushed);
+      if (piece.type === 'lost' || (piece.type === 'unfinished' && piece.garbage && wasFlushed)) report('destroyed');
+      if (piece.type !== 'frame') continue;
+      if (piece.flawed) report("an entry's framing is damaged");
+      for (const { row, at, length } of damagedItems(piece.frame)) {
+        const key = readKey(newKey(), piece.frame.directory, row);
+        const isLive = store.inspect(() => {
+          const node = store.index.find(key);
+          return (
+            node !== 0 &&
+            store.memory.words[node + Node.segment] === number &&
+            store.memory.words[node + Node.offset] === at
+          );
+        });
+        // A live record is reported by its id, when its file is read.
+        if (!isLive) problems.push(region(path, at, length, 'an entry that is no longer in use is damaged'));
+        else if (key[0] <= CATALOGUE_FILE)
+          problems.push(region(path, at, length, 'a catalogue or transaction entry is damaged'));
+      }
+    }
+    if (!sealed && number < last) problems.push(region(path, bytes.length, 0, 'the end of the segment is missing'));
+    await setImmediate();
+  }
+}

@@ -1,0 +1,301 @@
+import { randomInt } from 'node:crypto';
+import { clearInterval, clearTimeout, setImmediate, setInterval, setTimeout } from 'node:timers';
+import { threadId } from 'node:worker_threads';
+import type { LockState } from '../engine/engine.js';
+import { ReaduError } from '../errors.js';
+import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { keeperGoneError, type Signals } from '../shared/signals.js';
+import { type ClaimInfo, listClaims, lockState } from './inspection.js';
+import {
+  Flag,
+  Local,
+  Member,
+  OVERTAKE_MICROS,
+  PORT_COUNT,
+  SERIAL,
+  Session,
+  Standing,
+  Table,
+  Waiter,
+} from './layout.js';
+import { CONFIRMATION_MS, type Members, memberName } from './members.js';
+import { Kind, Op, Operation } from './operation.js';
+import { Replica } from './replica.js';
+import { ANY_PORT, GONE, NO_PORT, type Outcome } from './table.js';
+
+/** A session as its thread knows it. It is put into the table when that is possible, and again if it is put out. */
+export interface LockOwner {
+  port: number;
+  readonly label: string;
+  node: number;
+  serial: number;
+  epoch: number;
+  /** It has been put out of the table, with all of its locks. */
+  evicted: boolean;
+}
+
+const RETRY_RELEASES_MS = 100;
+
+/** One thread's access to the lock table: everything but waiting, which `Waits` adds. */
+export class LockClient {
+  readonly replica: Replica;
+  /** The serials of this thread's waiters that its own operations have ended. */
+  readonly woken: number[] = [];
+  onWoken: () => void = () => {};
+  private readonly operation = new Operation();
+  /** Releases that a full or failing disk kept out of the journal. They go in before anything else does. */
+  private readonly owed: (() => void)[] = [];
+  private retryTimer: NodeJS.Timeout | undefined;
+  private strandedTimer: NodeJS.Timeout | undefined;
+  private strandedSoon = false;
+  private closed = false;
+
+  constructor(
+    readonly memory: GuardedMemory,
+    readonly members: Members,
+    readonly signals: Signals,
+    readonly slot: number,
+  ) {
+    this.replica = new Replica(memory, members.folder, {
+      thread: (other, serial) => (other === slot ? this.woken.push(serial) : signals.ring(other)),
+      allThreads: () => signals.ringAll(),
+      member: (name) => members.ring(name),
+    });
+  }
+
+  get isMember(): boolean {
+    return this.memory.words[Local.standing] !== Standing.outside;
+  }
+
+  get ownName(): string {
+    const { words } = this.memory;
+    return memberName({ high: words[Local.memberIdHigh], low: words[Local.memberIdLow] });
+  }
+
+  /** Runs `action` under the latch, with the table up to date. */
+  inspect<Result>(action: () => Result): Result {
+    this.enter();
+    try {
+      this.replica.refresh();
+      return action();
+    } finally {
+      this.leave();
+    }
+  }
+
+  /** A session that opens while the table is out of reach draws its port from far above the table's own. */
+  createOwner(label: string | undefined, internal: boolean): LockOwner {
+    const owner = {
+      port: internal ? NO_PORT : ANY_PORT,
+      label: label ?? '',
+      node: 0,
+      serial: 0,
+      epoch: 0,
+      evicted: false,
+    };
+    this.inspect(() => this.register(owner));
+    if (owner.port === ANY_PORT) owner.port = randomInt(PORT_COUNT + 1, 2 ** 31);
+    return owner;
+  }
+
+  closeOwner(owner: LockOwner): void {
+    this.submitSurely(owner, Kind.closeSession, 0, 0, '');
+  }
+
+  /** It is `gone` while this process is no member. */
+  request(owner: LockOwner, file: number, id: string, flags: number, maxLocks: number): Outcome {
+    this.enter();
+    try {
+      for (;;) {
+        if (!this.register(owner)) return GONE;
+        const outcome = this.replica.submit(
+          this.operation.set(Kind.request, owner.node, owner.serial, file, flags, maxLocks, id),
+        );
+        if (outcome.status !== 'refused' || !this.buryIfDead(outcome.member)) return outcome;
+      }
+    } finally {
+      this.leave();
+    }
+  }
+
+  release(owner: LockOwner, file: number, id: string, lazy: boolean): void {
+    const outcome = this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id);
+    if (outcome.status === 'stranded' && !this.strandedSoon) {
+      this.strandedSoon = true;
+      setImmediate(this.serveStranded);
+    }
+  }
+
+  /** For an operation that only gives something up, and so must not fail. */
+  submitSurely(owner: LockOwner, kind: number, file: number, flags: number, id: string): Outcome {
+    try {
+      this.enter();
+      try {
+        return this.submitFor(owner, kind, file, flags, id);
+      } finally {
+        this.leave();
+      }
+    } catch {
+      this.owe(() => this.submitFor(owner, kind, file, flags, id));
+      return GONE;
+    }
+  }
+
+  /** Has `action` run under the latch as soon as it can succeed. */
+  owe(action: () => void): void {
+    if (this.closed || this.signals.stopped) return;
+    this.owed.push(action);
+    this.retryTimer ??= setInterval(() => this.inBackground(() => {}), RETRY_RELEASES_MS).unref();
+  }
+
+  /** Under the latch. */
+  submit(kind: number, node: number, serial: number, first = 0, second = 0, id = ''): Outcome {
+    return this.replica.submit(this.operation.set(kind, node, serial, first, second, 0, id));
+  }
+
+  /** Under the latch. */
+  submitAsMember(kind: number, first = 0, second = 0, third = 0, text = ''): Outcome {
+    const member = this.memory.words[Local.member];
+    const serial = this.memory.words[member + SERIAL];
+    return this.replica.submit(this.operation.set(kind, member, serial, first, second, third, text));
+  }
+
+  /** Under the latch. */
+  holdOf(owner: LockOwner, file: number, id: string): number {
+    return this.isRegistered(owner) ? this.replica.nodes.holdOf(this.findLock(file, id), owner.node) : 0;
+  }
+
+  isRegistered(owner: LockOwner): boolean {
+    return this.isMember && owner.epoch === this.memory.words[Local.epoch];
+  }
+
+  /** Whether the owner certainly has every lock that it took and has not released. It costs no latch when alone. */
+  isUndisturbed(owner: LockOwner): boolean {
+    if (this.memory.words[Local.standing] !== Standing.alone || !this.isConfirmed() || this.signals.stopped) {
+      this.inspect(() => this.confirmMembership());
+    }
+    return this.isRegistered(owner) && !owner.evicted && this.memory.words[owner.node + Session.revocations] === 0;
+  }
+
+  /** Whether this process saw its own member file so recently that nobody can have expelled it yet. */
+  readonly isConfirmed = (): boolean => (Date.now() - this.memory.words[Local.confirmedAt]) >>> 0 < CONFIRMATION_MS;
+
+  /** Under the latch. The keeper does this often enough that other threads need to only after a long stop. */
+  confirmMembership(always = false): void {
+    if (!this.isMember || (!always && this.isConfirmed())) return;
+    const now = Date.now();
+    if (this.members.isAnnounced(this.ownName)) this.memory.words[Local.confirmedAt] = now;
+    else this.replica.becomeOutsider();
+  }
+
+  /** Undefined while this process is no member. */
+  lockState(owner: LockOwner, file: number, id: string): LockState | undefined {
+    return this.inspect(() => {
+      if (!this.isMember) return undefined;
+      const { nodes } = this.replica;
+      const session = this.isRegistered(owner) ? owner.node : 0;
+      const look = (): LockState => lockState(nodes, session, nodes.fileLock(file, false), this.findLock(file, id));
+      const seen = look();
+      return seen.state < 0 && this.buryDead() ? look() : seen;
+    });
+  }
+
+  /** Under the latch. Undefined while this process is no member. */
+  claims(): ClaimInfo[] | undefined {
+    if (this.isMember) this.buryDead();
+    return this.isMember ? listClaims(this.replica.nodes) : undefined;
+  }
+
+  /** The thread that released lazily may never come back to its event loop, so each waiter also looks after itself. */
+  watchForStranding(): void {
+    const delay = OVERTAKE_MICROS / 1000 + 1;
+    this.strandedTimer ??= setTimeout(this.serveStranded, delay).unref();
+    this.strandedTimer.refresh();
+  }
+
+  readonly serveStranded = (): void => {
+    this.strandedSoon = false;
+    this.inBackground(() => {
+      const { nodes, table } = this.replica;
+      if (this.isMember && nodes.find(Table.waiters, Waiter.inTable, table.isStranded))
+        this.submit(Kind.serveStranded, 0, 0);
+    });
+  };
+
+  close(): void {
+    this.closed = true;
+    clearInterval(this.retryTimer);
+    clearTimeout(this.strandedTimer);
+    this.replica.close();
+  }
+
+  private enter(): void {
+    if (this.closed || this.signals.stopped) throw keeperGoneError();
+    this.memory.enter();
+    if (this.owed.length === 0) return;
+    try {
+      for (; this.owed.length > 0; this.owed.shift()) this.owed[0]();
+      clearInterval(this.retryTimer);
+      this.retryTimer = undefined;
+    } catch (error) {
+      this.leave();
+      throw error;
+    }
+  }
+
+  private leave(): void {
+    this.memory.leave();
+    if (this.woken.length > 0) this.onWoken();
+  }
+
+  private inBackground(action: () => void): void {
+    try {
+      this.inspect(action);
+    } catch {
+      // It is tried again: by a timer here, or by the keeper.
+    }
+  }
+
+  private submitFor(owner: LockOwner, kind: number, file: number, flags: number, id: string): Outcome {
+    return this.isRegistered(owner) ? this.submit(kind, owner.node, owner.serial, file, flags, id) : GONE;
+  }
+
+  private register(owner: LockOwner): boolean {
+    if (this.isRegistered(owner)) return true;
+    if (!this.isMember) return false;
+    this.replica.refresh();
+    const outcome = this.submitAsMember(Kind.openSession, this.slot, threadId, owner.port, owner.label);
+    if (outcome.status === 'full') {
+      throw new ReaduError('LOCK_TABLE_FULL', `all ${PORT_COUNT} ports are in use; close sessions that are finished`);
+    }
+    if (outcome.status !== 'created') return false;
+    owner.evicted = owner.node !== 0;
+    owner.node = outcome.node;
+    owner.serial = outcome.serial;
+    owner.port = outcome.port;
+    owner.epoch = this.memory.words[Local.epoch];
+    return true;
+  }
+
+  private findLock(file: number, id: string): number {
+    return this.replica.nodes.lock(file, this.operation.set(0, 0, 0, 0, 0, 0, id).words, Op.text, false);
+  }
+
+  private buryDead(): boolean {
+    const { nodes } = this.replica;
+    let buried = false;
+    while (nodes.find(Table.members, Member.inTable, (member) => this.buryIfDead(member)) && this.isMember)
+      buried = true;
+    return buried && this.isMember;
+  }
+
+  /** The keeper would notice within moments, but an answer should not name a process that is known to be dead. */
+  private buryIfDead(member: number): boolean {
+    const { nodes } = this.replica;
+    if (!member || member === nodes.get(Local.member) || !nodes.get(member + SERIAL)) return false;
+    const id = { high: nodes.get(member + Member.idHigh), low: nodes.get(member + Member.idLow) };
+    if (this.members.life(memberName(id)) !== 'dead') return false;
+    this.submit(Kind.leave, 0, 0, id.high, id.low);
+    return true;
+  }
+}

@@ -1,0 +1,167 @@
+// One segment of the lock journal. docs/formats/locks.md has the layout.
+import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
+import { newerFormatError } from '../errors.js';
+import {
+  appendOnce,
+  createOnce,
+  disk,
+  ifPresent,
+  listNumbered,
+  numberedPath,
+  Open,
+  quietly,
+  readInto,
+} from '../storage/disk.js';
+import { createMarker, MARKER_BYTES } from '../storage/marker.js';
+import { MAX_OP_WORDS, Op, type Operation } from './operation.js';
+
+const JOURNAL_VERSION = 1;
+const SUFFIX = '.journal';
+const MAGIC = Buffer.from('readulck');
+
+/** In bytes. The checksum covers all that follows it, up to the end of the image. */
+const Header = { version: 8, checksum: 12, marker: 16, boot: 24, imageLength: 28, size: 32 } as const;
+
+/** In words. After the operation come its checksum and a zero word. */
+export const Entry = { marker: 0, length: 2, writer: 3, sequence: 4, op: 5, overhead: 7 } as const;
+
+const READ_BYTES = 65_536;
+const SMALLEST_FULL_SEGMENT = 2 * 2 ** 20;
+
+export function newestJournal(folder: string): number {
+  return listNumbered(folder, SUFFIX).at(-1) ?? 0;
+}
+
+/** A journal from before a restart may have lost any of its pages, and all of its members are dead. */
+function bootStamp(): number {
+  const boot = disk.bootId();
+  return Number.isNaN(Number(boot)) ? crc32(boot) : 0;
+}
+
+/** Starts a segment with a table's image, unless another process has. Older segments are then of no use to anyone. */
+export function createJournal(folder: string, number: number, image: Uint8Array): boolean {
+  const bytes = Buffer.concat([MAGIC, Buffer.alloc(Header.size - MAGIC.length), deflateRawSync(image, { level: 1 })]);
+  bytes.writeUInt32LE(JOURNAL_VERSION, Header.version);
+  createMarker().copy(bytes, Header.marker);
+  bytes.writeUInt32LE(bootStamp(), Header.boot);
+  bytes.writeUInt32LE(bytes.length - Header.size, Header.imageLength);
+  bytes.writeUInt32LE(crc32(bytes.subarray(Header.marker)), Header.checksum);
+  const created = createOnce(numberedPath(folder, number, SUFFIX), bytes);
+  const numbers = listNumbered(folder, SUFFIX);
+  for (const old of numbers.slice(0, -1)) quietly(() => disk.unlink(numberedPath(folder, old, SUFFIX)));
+  // A slow process can make again a segment that has come and gone.
+  return created && numbers.at(-1) === number;
+}
+
+const readBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
+const readWords = new Int32Array(readBuffer.buffer, 0, READ_BYTES / 4);
+const writeWords = new Int32Array(MAX_OP_WORDS + Entry.overhead);
+const writeBuffer = Buffer.from(writeWords.buffer);
+
+/** Given the entry at `words[at]` and the offset after it. Gives whether to go on. */
+export type EntryVisitor = (words: Int32Array, at: number, nextOffset: number) => boolean;
+
+export class JournalFile {
+  private readonly marker: Buffer;
+  private readonly markerWords: Int32Array;
+  readonly firstEntry: number;
+  /** The size at which to seal it: large enough that writing images is a small part of the work. */
+  readonly fullAt: number;
+
+  private constructor(
+    readonly number: number,
+    private readonly fd: number,
+    private readonly header: Buffer,
+  ) {
+    this.markerWords = new Int32Array(MARKER_BYTES / 4);
+    this.marker = Buffer.from(this.markerWords.buffer);
+    header.copy(this.marker, 0, Header.marker);
+    this.firstEntry = Header.size + header.readUInt32LE(Header.imageLength);
+    this.fullAt = Math.max(SMALLEST_FULL_SEGMENT, this.firstEntry * 4);
+  }
+
+  /** Undefined unless the segment exists and is the newest, which is the only proof that it is not a stale remake. */
+  static openIfNewest(folder: string, number: number): JournalFile | undefined {
+    const fd = ifPresent(() => disk.open(numberedPath(folder, number, SUFFIX), Open.append));
+    if (fd === undefined) return undefined;
+    let file: JournalFile | undefined;
+    try {
+      const header = Buffer.alloc(Header.size);
+      readInto(fd, header, 0);
+      const version = header.readUInt32LE(Header.version);
+      if (version > JOURNAL_VERSION && header.subarray(0, MAGIC.length).equals(MAGIC)) {
+        throw newerFormatError('the lock journal', version, JOURNAL_VERSION);
+      }
+      if (newestJournal(folder) === number) file = new JournalFile(number, fd, header);
+      return file;
+    } finally {
+      if (!file) disk.close(fd);
+    }
+  }
+
+  /** The table as it was when the segment began, or undefined if a restart has made the segment worthless. */
+  image(): Buffer | undefined {
+    const { header, fd } = this;
+    if (header.readUInt32LE(Header.boot) !== bootStamp() || disk.statOpen(fd).size < this.firstEntry) return undefined;
+    const bytes = readInto(fd, Buffer.allocUnsafe(this.firstEntry), 0);
+    if (crc32(bytes.subarray(Header.marker)) !== header.readUInt32LE(Header.checksum)) return undefined;
+    return inflateRawSync(bytes.subarray(Header.size));
+  }
+
+  append(operation: Operation, writer: number, sequence: number): void {
+    const length = operation.length + Entry.overhead;
+    writeWords[Entry.marker] = this.markerWords[0];
+    writeWords[Entry.marker + 1] = this.markerWords[1];
+    writeWords[Entry.length] = length;
+    writeWords[Entry.writer] = writer;
+    writeWords[Entry.sequence] = sequence;
+    for (let index = operation.length - 1; index >= 0; index--) writeWords[Entry.op + index] = operation.words[index];
+    writeWords[length - 2] = checksum(writeWords, 0, length - 2);
+    writeWords[length - 1] = 0;
+    appendOnce(this.fd, writeBuffer, length * 4);
+  }
+
+  /** Visits the whole entries from `offset` to the end of the file, passing over torn ones. */
+  read(offset: number, visit: EntryVisitor): void {
+    for (let start = offset; ; ) {
+      const filled = disk.read(this.fd, readBuffer, 0, READ_BYTES, start);
+      let at = 0;
+      for (let length = this.entryLength(at, filled); length; length = this.entryLength(at, filled)) {
+        if (!visit(readWords, at, start + (at + length) * 4)) return;
+        at += length;
+      }
+      if (at * 4 === filled && filled < READ_BYTES) return;
+      // What is left is torn if another entry starts in it, and otherwise cut by the buffer or still being written.
+      const next = readBuffer.subarray(0, filled).indexOf(this.marker, at * 4 + 1);
+      if (next < 0 && filled < READ_BYTES) return;
+      start += next >= 0 ? next : at * 4 || READ_BYTES - MARKER_BYTES;
+    }
+  }
+
+  close(): void {
+    disk.close(this.fd);
+  }
+
+  /** The length in words of the whole entry at `readWords[at]`, or 0. */
+  private entryLength(at: number, filled: number): number {
+    if ((at + Entry.overhead) * 4 > filled) return 0;
+    const length = readWords[at + Entry.length];
+    const whole =
+      readWords[at] === this.markerWords[0] &&
+      readWords[at + 1] === this.markerWords[1] &&
+      length > Entry.overhead + Op.text &&
+      (at + length) * 4 <= filled &&
+      readWords[at + length - 1] === 0 &&
+      readWords[at + length - 2] === checksum(readWords, at, at + length - 2);
+    return whole ? length : 0;
+  }
+}
+
+function checksum(words: Int32Array, start: number, end: number): number {
+  let sum = 0;
+  for (let at = start; at < end; at++) {
+    sum = Math.imul(sum ^ words[at], 0x9e3779b1);
+    sum ^= sum >>> 15;
+  }
+  return sum;
+}

@@ -1,0 +1,94 @@
+import { performance } from 'node:perf_hooks';
+import { writeText } from '../records/bytes.js';
+
+/** Everything that changes the lock table. The same words are applied in memory and appended to the journal. */
+export const Kind = {
+  request: 1,
+  release: 2,
+  cancel: 3,
+  downgrade: 4,
+  harden: 5,
+  /** Serve the waiters that a lazy release left. */
+  serveStranded: 6,
+  revoke: 7,
+  openSession: 8,
+  closeSession: 9,
+  closeThread: 10,
+  dropFile: 11,
+  join: 12,
+  leave: 13,
+  goAlone: 14,
+  seal: 15,
+} as const;
+
+/** An operation's words. `node` and `serial` name its session, waiter or member. */
+export const Op = {
+  kind: 0,
+  node: 1,
+  serial: 2,
+  /** A file number; a thread's slot; or the high word of a member id. */
+  first: 3,
+  /** Flags; a thread id; or the low word of a member id. */
+  second: 4,
+  /** `maxLocks`; a preferred port; or a pid. */
+  third: 5,
+  seconds: 6,
+  micros: 7,
+  /** An id or label: its length in bytes, then its bytes padded with zeros. */
+  text: 8,
+} as const;
+
+/** Room for a record id after the prefix of an internal lock. */
+const MAX_TEXT_BYTES = 288;
+export const MAX_OP_WORDS = Op.text + 1 + MAX_TEXT_BYTES / 4;
+
+/** The words that a text takes, with its length. */
+export function textWords(byteLength: number): number {
+  return 1 + ((byteLength + 3) >> 2);
+}
+
+/** `performance.now` is the cheap way to read the monotonic clock that all processes of a machine share. */
+const CLOCK_ORIGIN_MS = measureClockOrigin();
+
+function measureClockOrigin(): number {
+  // Being descheduled between the two readings can only make a sample too small.
+  const samples = [0, 1, 2].map(() => Number(process.hrtime.bigint()) / 1e6 - performance.now());
+  return Math.max(...samples);
+}
+
+export function monotonicMs(): number {
+  return CLOCK_ORIGIN_MS + performance.now();
+}
+
+/** A reusable buffer in which a thread writes its next operation. */
+export class Operation {
+  readonly words = new Int32Array(MAX_OP_WORDS);
+  private readonly bytes = Buffer.from(this.words.buffer);
+  private text = '';
+
+  set(kind: number, node: number, serial: number, first = 0, second = 0, third = 0, text = ''): this {
+    const { words, bytes } = this;
+    words[Op.kind] = kind;
+    words[Op.node] = node;
+    words[Op.serial] = serial;
+    words[Op.first] = first;
+    words[Op.second] = second;
+    words[Op.third] = third;
+    const now = monotonicMs();
+    const seconds = Math.floor(now / 1000);
+    words[Op.seconds] = seconds;
+    words[Op.micros] = (now - seconds * 1000) * 1000;
+    if (text !== this.text) {
+      const start = (Op.text + 1) * 4;
+      let end = writeText(text, bytes, start);
+      words[Op.text] = end - start;
+      while (end & 3) bytes[end++] = 0;
+      this.text = text;
+    }
+    return this;
+  }
+
+  get length(): number {
+    return Op.text + textWords(this.words[Op.text]);
+  }
+}

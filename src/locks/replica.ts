@@ -1,0 +1,244 @@
+import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { createJournal, Entry, JournalFile, newestJournal } from './journal-file.js';
+import { IMAGE_START, Local, Member, SERIAL, Session, Standing, Table } from './layout.js';
+import { type MemberId, memberName } from './members.js';
+import type { Nodes } from './nodes.js';
+import { Kind, Op, Operation } from './operation.js';
+import { GONE, LockTable, type Outcome } from './table.js';
+
+/** Who is told that a waiter waits no more. These run under the latch, and must not touch the table. */
+export interface Wakers {
+  thread(slot: number, waiterSerial: number): void;
+  /** The table was replaced, or this process was put out of it: every waiter must look again. */
+  allThreads(): void;
+  member(name: string): void;
+}
+
+/**
+ * This process's copy of the lock table, as one thread sees it. A process that is alone changes it directly. Otherwise
+ * an operation is appended to the journal and takes effect when it is read back, in the order that the kernel chose.
+ * Every method is called under the table's latch.
+ */
+export class Replica {
+  readonly table: LockTable;
+  readonly nodes: Nodes;
+  private file: JournalFile | undefined;
+  private ownOutcome: Outcome | undefined;
+  private readonly sealing = new Operation();
+
+  constructor(
+    private readonly memory: GuardedMemory,
+    private readonly folder: string,
+    private readonly wakers: Wakers,
+  ) {
+    this.table = new LockTable(memory);
+    this.nodes = this.table.nodes;
+  }
+
+  get standing(): number {
+    return this.memory.words[Local.standing];
+  }
+
+  /** Applies an operation of a member. It is `gone` if this process turns out not to be one. */
+  submit(operation: Operation): Outcome {
+    while (this.standing === Standing.together) {
+      const outcome = this.appendAndRead(operation);
+      if (outcome) return outcome;
+    }
+    if (this.standing === Standing.outside) return GONE;
+    const outcome = this.table.apply(operation.words, 0);
+    this.memory.commit();
+    this.wake(false);
+    return outcome;
+  }
+
+  /** Brings a member's table up to date. */
+  refresh(): void {
+    if (this.standing === Standing.together) this.readToEnd();
+  }
+
+  /** Gives undefined if the entry came after a seal, or a lone member has stopped the journal. */
+  appendAndRead(operation: Operation): Outcome | undefined {
+    const { memory } = this;
+    const standing = this.standing;
+    let file = this.currentFile();
+    if (file && memory.words[Local.offset] >= file.fullAt) {
+      file.append(this.sealing.set(Kind.seal, 0, 0), 0, 0);
+      this.readToEnd();
+      file = this.currentFile();
+    }
+    if (!file || this.standing !== standing) return undefined;
+    this.ownOutcome = undefined;
+    file.append(operation, memory.words[Local.memberIdLow], ++memory.words[Local.sequence]);
+    try {
+      this.readToEnd();
+    } catch (error) {
+      if (this.ownOutcome) return this.ownOutcome;
+      // The entry may yet take effect with nobody here knowing, so this process must give up all that it holds.
+      if (!memory.words[Local.sealed]) this.becomeOutsider();
+      throw error;
+    }
+    return this.ownOutcome;
+  }
+
+  /** Applies every entry so far, through any number of segments, unless a lone member has stopped the journal. */
+  readToEnd(): void {
+    for (let file = this.currentFile(); file; file = this.currentFile()) {
+      file.read(this.memory.words[Local.offset], this.applyEntry);
+      if (!this.memory.words[Local.sealed]) return;
+    }
+  }
+
+  /** Makes this process an outsider under a new identity, which must load the table afresh. */
+  becomeOutsider(id?: MemberId): void {
+    const { memory } = this;
+    memory.rollBack();
+    memory.set(Local.standing, Standing.outside);
+    memory.set(Local.member, 0);
+    memory.set(Local.offset, 0);
+    if (id) {
+      memory.set(Local.memberIdHigh, id.high);
+      memory.set(Local.memberIdLow, id.low);
+    }
+    memory.commit();
+    this.wakers.allThreads();
+  }
+
+  /** Starts the segment after a lone member's: with its table, or with an empty one if it is dead or leaving. */
+  restartJournal(keepTable: boolean): void {
+    const { memory } = this;
+    const number = memory.words[Local.segment] + 1;
+    if (!keepTable) {
+      this.becomeOutsider();
+      this.nodes.reset();
+      createJournal(this.folder, number, this.image());
+      return;
+    }
+    memory.set(Table.loneMember, 0);
+    memory.set(Local.standing, Standing.together);
+    memory.set(Local.offset, 0);
+    try {
+      createJournal(this.folder, number, this.image());
+    } catch (error) {
+      // Staying alone is safe only if the image never reached the folder.
+      if (newestJournal(this.folder) < number) throw error;
+    }
+    memory.commit();
+  }
+
+  close(): void {
+    this.file?.close();
+    this.file = undefined;
+  }
+
+  /** The segment to read and append to, moving on from a sealed one. Undefined while a member is alone. */
+  private currentFile(): JournalFile | undefined {
+    const { memory } = this;
+    for (;;) {
+      const number = memory.words[Local.segment];
+      if (memory.words[Local.offset] === 0) this.loadNewest();
+      else if (memory.words[Table.loneMember]) return undefined;
+      else if (memory.words[Local.sealed]) this.moveOn(number + 1);
+      else if (this.file?.number === number) return this.file;
+      else if (!this.open(number)) this.markUnloaded();
+    }
+  }
+
+  private moveOn(number: number): void {
+    const created = newestJournal(this.folder) < number && createJournal(this.folder, number, this.image());
+    const file = created && this.open(number);
+    if (file) this.startAt(file);
+    else this.markUnloaded();
+  }
+
+  private loadNewest(): void {
+    const { memory } = this;
+    const number = newestJournal(this.folder);
+    const file = this.open(number);
+    if (number > 0 && !file) return;
+    const image = file?.image();
+    if (!file || !image) {
+      this.becomeOutsider();
+      this.nodes.reset();
+      createJournal(this.folder, number + 1, this.image());
+      return;
+    }
+    memory.reserve(IMAGE_START + image.length / 4);
+    memory.bytes(IMAGE_START, IMAGE_START + image.length / 4).set(image);
+    this.noteOwnMembership();
+    this.startAt(file);
+    this.wakers.allThreads();
+  }
+
+  private open(number: number): JournalFile | undefined {
+    this.close();
+    this.file = JournalFile.openIfNewest(this.folder, number);
+    return this.file;
+  }
+
+  private startAt(file: JournalFile): void {
+    this.memory.set(Local.segment, file.number);
+    this.memory.set(Local.offset, file.firstEntry);
+    this.memory.set(Local.sealed, 0);
+    this.memory.commit();
+  }
+
+  private markUnloaded(): void {
+    this.memory.set(Local.offset, 0);
+    this.memory.commit();
+  }
+
+  private image(): Buffer {
+    return Buffer.from(this.memory.bytes(IMAGE_START, this.memory.words[Table.top]));
+  }
+
+  private readonly applyEntry = (words: Int32Array, at: number, nextOffset: number): boolean => {
+    const { memory } = this;
+    const kind = words[at + Entry.op + Op.kind];
+    memory.set(Local.offset, nextOffset);
+    if (kind === Kind.seal) {
+      memory.set(Local.sealed, 1);
+      memory.commit();
+      return false;
+    }
+    const outcome = this.table.apply(words, at + Entry.op);
+    const lostMembership = kind >= Kind.join && this.noteOwnMembership();
+    memory.commit();
+    const own = words[at + Entry.writer] === memory.words[Local.memberIdLow];
+    if (own && words[at + Entry.sequence] === memory.words[Local.sequence]) this.ownOutcome = outcome;
+    if (lostMembership) this.wakers.allThreads();
+    this.wake(own);
+    return !memory.words[Table.loneMember];
+  };
+
+  /** Only the keeper makes a process a member, once it is ready; any thread may find that it has ceased to be one. */
+  private noteOwnMembership(): boolean {
+    const { memory } = this;
+    if (this.standing === Standing.outside) return false;
+    const member = this.table.findMember(memory.words[Local.memberIdHigh], memory.words[Local.memberIdLow]);
+    const standing = memory.words[Table.loneMember] === member ? Standing.alone : Standing.together;
+    memory.set(Local.member, member);
+    memory.set(Local.standing, member ? standing : Standing.outside);
+    return member === 0;
+  }
+
+  /** Each process wakes its own threads. The one that wrote the entry also rings the other processes concerned. */
+  private wake(ringMembers: boolean): void {
+    const { nodes } = this;
+    const { woken } = this.table.queues;
+    let rung = 0;
+    for (let index = 0; index < woken.length; index += 2) {
+      const session = woken[index];
+      if (!nodes.get(session + SERIAL)) continue;
+      const member = nodes.get(session + Session.member);
+      if (member === nodes.get(Local.member)) {
+        this.wakers.thread(nodes.get(session + Session.slot), woken[index + 1]);
+      } else if (ringMembers && member !== rung) {
+        rung = member;
+        this.wakers.member(
+          memberName({ high: nodes.get(member + Member.idHigh), low: nodes.get(member + Member.idLow) }),
+        );
+      }
+    }
+  }
+}

@@ -1,0 +1,153 @@
+import type { FileDefinition } from '../engine/engine.js';
+import { errorCode, ReaduError } from '../errors.js';
+import { DICTIONARY_PREFIX } from '../records/ids.js';
+import { disk } from './disk.js';
+import { Folder } from './folder.js';
+import { type FrameItem, ItemKind } from './frame.js';
+import { listFile } from './scan.js';
+import type { Store } from './store.js';
+import { CATALOGUE_FILE, State } from './store-layout.js';
+
+/** A file as the catalogue stores it. */
+export interface CatalogueEntry extends FileDefinition {
+  /** Never used twice. It names the file's folder, and gives its dictionary's key. */
+  number: number;
+  /** The key of its records in the log and the lock table. Links to one folder share it, and so share locks. */
+  key: number;
+}
+
+/** A file's data or its dictionary. */
+export interface Part {
+  readonly name: string;
+  readonly entry: CatalogueEntry;
+  readonly key: number;
+  readonly folder: Folder | undefined;
+}
+
+/** Each catalogue record is stored under both prefixes, so that one damaged byte cannot cost a whole file. */
+const COPIES = ['a:', 'b:'];
+/** No file has this name. */
+const LAST_NUMBER = '/last';
+
+export const dataKey = (number: number): number => 2 * number;
+export const dictionaryKey = (number: number): number => 2 * number + 1;
+
+/** The definitions of the files (the VOC), which are records of the log like any others. */
+export class Catalogue {
+  private readonly folders = new Map<string, Folder>();
+
+  constructor(
+    readonly root: string,
+    private readonly store: Store,
+  ) {}
+
+  /** Changes with every change of the catalogue that this process has applied. */
+  get version(): number {
+    return this.store.memory.words[State.catalogueVersion];
+  }
+
+  /** A region of the log is lost, so a file that is not listed may still have existed. */
+  get mayBeIncomplete(): boolean {
+    return this.store.memory.words[State.lostSegment] !== 0;
+  }
+
+  find(name: string): CatalogueEntry | undefined {
+    return this.read(name) as CatalogueEntry | undefined;
+  }
+
+  all(): CatalogueEntry[] {
+    const ids = (listFile(this.store, CATALOGUE_FILE) ?? []).filter((id) => typeof id === 'string');
+    const names = new Set(ids.map((id) => id.slice(COPIES[0].length)));
+    names.delete(LAST_NUMBER);
+    return [...names].flatMap((name) => this.find(name) ?? []);
+  }
+
+  /** The data and the dictionary of every file. */
+  parts(): Part[] {
+    return this.all().flatMap((entry) => [this.part(entry, false), this.part(entry, true)]);
+  }
+
+  part(entry: CatalogueEntry, dictionary: boolean): Part {
+    return {
+      name: dictionary ? DICTIONARY_PREFIX + entry.name : entry.name,
+      entry,
+      key: dictionary ? dictionaryKey(entry.number) : entry.key,
+      folder: entry.type === 'directory' ? this.folder(this.pathOf(entry, dictionary)) : undefined,
+    };
+  }
+
+  /** The definition as users see it. */
+  definition(entry: CatalogueEntry): FileDefinition {
+    const { number: _number, key: _key, path: _path, ...definition } = entry;
+    return this.isLinked(entry) ? { ...definition, path: entry.path } : definition;
+  }
+
+  /** The folder that holds a directory file's own folders. */
+  home(number: number): string {
+    return `${this.root}/files/${number}`;
+  }
+
+  ownPath(entry: Pick<CatalogueEntry, 'name' | 'number'>, dictionary: boolean): string {
+    const name =
+      /^[\w-][\w.-]*$/.test(entry.name) && !/^(con|prn|aux|nul|com\d|lpt\d)\b|\.$/i.test(entry.name)
+        ? entry.name
+        : 'data';
+    return `${this.home(entry.number)}/${name}${dictionary ? '.DICT' : ''}`;
+  }
+
+  nextNumber(): number {
+    // The next number might be that of a file whose definition is lost, and whose records are still there.
+    this.store.refuseIfIncomplete();
+    return Number(this.read(LAST_NUMBER) ?? 0) + 1;
+  }
+
+  itemsToAdd(entry: CatalogueEntry): FrameItem[] {
+    return [...this.items(entry.name, entry), ...this.items(LAST_NUMBER, entry.number)];
+  }
+
+  itemsToRemove(entry: CatalogueEntry): FrameItem[] {
+    return this.items(entry.name, undefined);
+  }
+
+  /** A backup has its own copy of each linked folder, which then takes the link's place. */
+  private isLinked(entry: CatalogueEntry): boolean {
+    return entry.path !== undefined && !disk.stat(this.copyOfLink(entry));
+  }
+
+  /** Where a backup keeps a linked folder: by its key, since several links can share it. */
+  copyOfLink(entry: CatalogueEntry): string {
+    return `${this.root}/files/linked-${entry.key}`;
+  }
+
+  private pathOf(entry: CatalogueEntry, dictionary: boolean): string {
+    if (dictionary || entry.path === undefined) return this.ownPath(entry, dictionary);
+    return this.isLinked(entry) ? entry.path : this.copyOfLink(entry);
+  }
+
+  private folder(path: string): Folder {
+    const folder = this.folders.get(path) ?? new Folder(path);
+    this.folders.set(path, folder);
+    return folder;
+  }
+
+  private items(name: string, value: unknown): FrameItem[] {
+    return COPIES.map((prefix) => ({
+      kind: value === undefined ? ItemKind.delete : ItemKind.put,
+      file: CATALOGUE_FILE,
+      id: prefix + name,
+      value: value === undefined ? undefined : Buffer.from(JSON.stringify(value)),
+    }));
+  }
+
+  private read(name: string): unknown {
+    for (const prefix of COPIES) {
+      try {
+        const bytes = this.store.get(CATALOGUE_FILE, prefix + name, 'sound');
+        return bytes && JSON.parse(Buffer.from(bytes).toString());
+      } catch (error) {
+        if (errorCode(error) !== 'CORRUPT') throw error;
+      }
+    }
+    throw new ReaduError('CORRUPT', 'both copies of its entry in the catalogue are damaged', { file: name });
+  }
+}

@@ -1,0 +1,156 @@
+// Giving space back: the live records of the oldest segment are appended again, and the segment is deleted. Oldest
+// first, so that a deletion is never dropped while an older version of its record could still be replayed.
+import { setImmediate } from 'node:timers/promises';
+import { ReaduError } from '../errors.js';
+import { disk, ifPresent, readInto } from './disk.js';
+import {
+  type CopiedItem,
+  Foot,
+  type FrameItem,
+  forEachItem,
+  Head,
+  Item,
+  ItemKind,
+  Row,
+  soundItemLength,
+} from './frame.js';
+import { type Key, newKey, readKey } from './keys.js';
+import { isSeal, walkSegment } from './segment-walk.js';
+import { FIRST_FRAME, listSegments, segmentPath } from './segments.js';
+import { snapshotPath, snapshotPosition } from './snapshot.js';
+import type { Store } from './store.js';
+import { type LogPosition, Node, State } from './store-layout.js';
+import { writeWatermark } from './watermark.js';
+
+/** The work done under the latch at a time, so that writers in other threads are hardly held up. */
+const BATCH_ITEMS = 256;
+const BATCH_BYTES = 48_000;
+const BATCHES_PER_TURN = 4;
+
+interface Candidate {
+  readonly key: Key;
+  readonly offset: number;
+  readonly length: number;
+}
+
+export function logBytes(folder: string): number {
+  return listSegments(folder).reduce((sum, number) => sum + (disk.stat(segmentPath(folder, number))?.size ?? 0), 0);
+}
+
+/** The size above which the log is compacted. With the snapshot, it keeps the disk under twice the data plus 64 MiB. */
+export function logBudget(store: Store): number {
+  const [live, records] = store.inspect(() => [store.index.liveBytes, store.memory.words[State.records]]);
+  const asSingleWrites = live + records * (Head.size + Row.size + Foot.size);
+  return Math.max(1.6 * (live - records * Item.size), 1.25 * asSingleWrites) + 4 * store.segmentBytes;
+}
+
+/** Compacts the oldest segment if it is before `limit`, and gives whether it did. The caller has the compaction lock. */
+export async function compactOldest(store: Store, limit: number): Promise<boolean> {
+  const { folder, memory } = store;
+  const [number] = listSegments(folder);
+  if (!(number < Math.min(limit, store.position().segment))) return false;
+  if (memory.words[State.lostSegment]) {
+    throw new ReaduError(
+      'CORRUPT',
+      'part of the log is destroyed, and compaction would hide that; salvage the database',
+    );
+  }
+  const segment = store.segments.get(number);
+  const bytes = segment ? readSegment(segment.fd) : Buffer.alloc(0);
+  let live =
+    (segment?.marker && (await findLive(store, number, bytes, segment.marker))) ?? findLiveByIndex(store, number);
+  while (live.length > 0) live = await move(store, number, bytes, live);
+
+  // Both the moved records and those that replaced the rest must be on the disk before the old ones leave it.
+  const position = store.position();
+  await store.flush();
+  await writeWatermark(folder, position);
+  ifPresent(() => disk.unlink(segmentPath(folder, number)));
+  store.segments.closeAll(position.segment);
+  if (!snapshotPosition(store.segments)) ifPresent(() => disk.unlink(snapshotPath(folder)));
+  await disk.flushFolder(folder);
+  return true;
+}
+
+function readSegment(fd: number): Buffer {
+  return readInto(fd, Buffer.allocUnsafeSlow(disk.statOpen(fd).size), 0);
+}
+
+function isAt(store: Store, key: Key, segment: number, offset: number): boolean {
+  const node = store.index.find(key);
+  const { words } = store.memory;
+  return node !== 0 && words[node + Node.segment] === segment && words[node + Node.offset] === offset;
+}
+
+/** Undefined if damage hides some of the segment's items. */
+async function findLive(store: Store, number: number, bytes: Buffer, marker: Buffer): Promise<Candidate[] | undefined> {
+  const live: Candidate[] = [];
+  const key = newKey();
+  /** Triples of a row, an offset and a length. */
+  const batch: number[] = [];
+  const sift = (): void => {
+    for (let index = 0; index < batch.length; index += 3) {
+      if (!isAt(store, readKey(key, bytes, batch[index]), number, batch[index + 1])) continue;
+      live.push({ key: key.slice(), offset: batch[index + 1], length: batch[index + 2] });
+    }
+    batch.length = 0;
+  };
+  const collect = (row: number, at: number, length: number): void => {
+    if (batch.push(row, at, length) >= 3 * BATCH_ITEMS) store.inspect(sift);
+  };
+  let sealed = false;
+  let nextTurn = 0;
+  for (const piece of walkSegment(bytes, FIRST_FRAME, marker)) {
+    if (piece.type !== 'frame' || piece.flawed) return undefined;
+    sealed = isSeal(piece);
+    forEachItem(piece.frame, collect);
+    if (piece.end < nextTurn) continue;
+    nextTurn = piece.end + BATCHES_PER_TURN * BATCH_BYTES;
+    await setImmediate();
+  }
+  store.inspect(sift);
+  return sealed ? live : undefined;
+}
+
+function findLiveByIndex(store: Store, number: number): Candidate[] {
+  return store.inspect(() => {
+    const { words } = store.memory;
+    return (store.index.select(Node.segment, number, number) ?? []).map((node) => ({
+      key: store.index.keyOf(node),
+      offset: words[node + Node.offset],
+      length: words[node + Node.length],
+    }));
+  });
+}
+
+/** Appends the candidates on condition that they have not changed, and gives those that are still where they were. */
+async function move(store: Store, number: number, bytes: Buffer, candidates: Candidate[]): Promise<Candidate[]> {
+  const remaining: Candidate[] = [];
+  const stillThere = (batch: Candidate[]): [Candidate[], LogPosition] =>
+    store.inspect(() => [batch.filter(({ key, offset }) => isAt(store, key, number, offset)), store.applied]);
+  for (let start = 0, batches = 1; start < candidates.length; batches++) {
+    let end = start;
+    for (let size = 0; end < candidates.length && end - start < BATCH_ITEMS; end++) {
+      size += candidates[end].length;
+      if (size > BATCH_BYTES && end > start) break;
+    }
+    const [batch, since] = stillThere(candidates.slice(start, end));
+    if (batch.length > 0)
+      store.append(
+        batch.map((each) => toItem(bytes, each)),
+        { since, each: true },
+      );
+    remaining.push(...stillThere(batch)[0]);
+    start = end;
+    if (batches % BATCHES_PER_TURN === 0) await setImmediate();
+  }
+  await setImmediate();
+  return remaining;
+}
+
+/** A damaged item is wrapped in a sound one that says so. Copied as it is, recovery would take it for a power cut's. */
+function toItem(bytes: Buffer, { key, offset, length }: Candidate): CopiedItem | FrameItem {
+  const item = bytes.subarray(offset, offset + length);
+  if (soundItemLength(item, 0, item.length) === length) return { kind: item[Item.kind], key, bytes: item };
+  return { kind: ItemKind.damaged, file: key[0], id: '', value: item, key };
+}

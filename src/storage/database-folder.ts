@@ -1,0 +1,80 @@
+// The folder that is a database: its format version and its subfolders.
+import { statfsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { newerFormatError, quote, ReaduError } from '../errors.js';
+import { disk, readFile, replaceDurably } from './disk.js';
+
+const DATABASE_VERSION = 1;
+const FORMAT_FILE = 'readu.json';
+
+/** By their Linux magic numbers. Appends from several machines to one of these overwrite each other. */
+const NETWORK_FILE_SYSTEMS = new Map([
+  [0x6969, 'NFS'],
+  [0x517b, 'SMB'],
+  [0xff534d42, 'CIFS'],
+  [0xfe534d42, 'SMB2'],
+  [0x00c36400, 'CephFS'],
+  [0x5346414f, 'AFS'],
+]);
+
+export const logFolder = (root: string): string => `${root}/log`;
+export const locksFolder = (root: string): string => `${root}/locks`;
+export const filesFolder = (root: string): string => `${root}/files`;
+
+/** Checks that `path` is a database that this release can open, making it if allowed. Gives its real path. */
+export async function prepareDatabase(path: string, create: boolean): Promise<string> {
+  if (disk.stat(path)?.isDirectory() === false) {
+    throw new ReaduError('INVALID_ARGUMENT', `${quote(path)} is a file, and a database is a folder`);
+  }
+  const format = readFile(`${path}/${FORMAT_FILE}`);
+  if (format) checkFormat(path, format);
+  else if (!create) throw new ReaduError('DATABASE_NOT_FOUND', `there is no database at ${quote(path)}`);
+  await makeFolderDurably(path);
+  refuseNetworkFileSystem(path);
+  // Also in a database that exists, since archives and version control drop empty folders.
+  for (const folder of [logFolder, locksFolder, filesFolder]) await makeFolderDurably(folder(path));
+  if (!format) await writeFormat(path);
+  return disk.realPath(path);
+}
+
+export function writeFormat(root: string): Promise<void> {
+  return replaceDurably(`${root}/${FORMAT_FILE}`, Buffer.from(`${JSON.stringify({ format: DATABASE_VERSION })}\n`));
+}
+
+export async function makeFolderDurably(path: string): Promise<void> {
+  if (disk.stat(path)) return;
+  await makeFolderDurably(dirname(path));
+  disk.makeFolder(path);
+  await disk.flushFolder(dirname(path));
+}
+
+/** For a backup or a salvage, which must not mix with what is there. */
+export function requireVacant(path: string): void {
+  const stats = disk.stat(path);
+  if (stats && !(stats.isDirectory() && disk.list(path).length === 0)) {
+    throw new ReaduError('FILE_EXISTS', `${quote(path)} already exists and is not an empty folder`);
+  }
+}
+
+function checkFormat(root: string, bytes: Buffer): void {
+  let version: unknown;
+  try {
+    version = (JSON.parse(bytes.toString()) as { format?: unknown }).format;
+  } catch {
+    // Reported below.
+  }
+  if (typeof version !== 'number' || !Number.isInteger(version) || version < 1) {
+    throw new ReaduError('CORRUPT', `${quote(`${root}/${FORMAT_FILE}`)} does not give the database's format version`);
+  }
+  if (version > DATABASE_VERSION) throw newerFormatError(`the database ${quote(root)}`, version, DATABASE_VERSION);
+}
+
+function refuseNetworkFileSystem(path: string): void {
+  const name = process.platform === 'linux' ? NETWORK_FILE_SYSTEMS.get(statfsSync(path).type >>> 0) : undefined;
+  if (name || /^\\\\(?![?.]\\[a-z]:)/i.test(path)) {
+    throw new ReaduError(
+      'UNSUPPORTED',
+      `${quote(path)} is on a network file system (${name ?? 'a Windows share'}), where appends are not safe; for several machines open a postgres:// URL`,
+    );
+  }
+}

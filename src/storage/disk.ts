@@ -1,0 +1,249 @@
+// Every file-system call of the embedded engine goes through `disk`, so that a test can fail any of them, or track
+// what a power cut would lose.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import { uptime } from 'node:os';
+import { dirname } from 'node:path';
+import { errorCode } from '../errors.js';
+
+export interface Disk {
+  open(path: string, flags: number): number;
+  close(fd: number): void;
+  /** Reads at a position, and gives the number of bytes read. */
+  read(fd: number, target: Uint8Array, start: number, length: number, position: number): number;
+  /** One system call, which may write fewer bytes than asked. With no position, at the descriptor's own. */
+  write(fd: number, source: Uint8Array, start: number, length: number, position?: number): number;
+  truncate(fd: number, length: number): void;
+  /** Flushes a file's data and size. */
+  flush(fd: number): Promise<void>;
+  /** Flushes the names in a folder. */
+  flushFolder(path: string): Promise<void>;
+  statOpen(fd: number): fs.Stats;
+  /** Undefined if there is nothing at the path. */
+  stat(path: string): fs.Stats | undefined;
+  realPath(path: string): string;
+  list(path: string): string[];
+  openFolder(path: string): fs.Dir;
+  makeFolder(path: string): void;
+  rename(from: string, to: string): void;
+  link(from: string, to: string): void;
+  unlink(path: string): void;
+  removeTree(path: string): Promise<void>;
+  copy(from: string, to: string): Promise<void>;
+  /** Changes when the machine restarts. Where the OS has no such id, it is the time of the start, in seconds. */
+  bootId(): string;
+}
+
+const WINDOWS_RENAME_TRIES = 50;
+
+export const disk: Disk = {
+  open: (path, flags) => fs.openSync(path, flags),
+  close: (fd) => fs.closeSync(fd),
+  read: (fd, target, start, length, position) => fs.readSync(fd, target, start, length, position),
+  write: (fd, source, start, length, position) => fs.writeSync(fd, source, start, length, position),
+  truncate: (fd, length) => fs.ftruncateSync(fd, length),
+  flush: (fd) => new Promise((resolve, reject) => fs.fdatasync(fd, (error) => (error ? reject(error) : resolve()))),
+  async flushFolder(path) {
+    // Windows cannot flush a folder, and NTFS journals its names.
+    if (process.platform === 'win32') return;
+    const fd = fs.openSync(path, fs.constants.O_RDONLY);
+    try {
+      await new Promise<void>((resolve, reject) => fs.fsync(fd, (error) => (error ? reject(error) : resolve())));
+    } finally {
+      fs.closeSync(fd);
+    }
+  },
+  statOpen: (fd) => fs.fstatSync(fd),
+  stat: (path) => fs.statSync(path, { throwIfNoEntry: false }),
+  realPath: (path) => fs.realpathSync.native(path),
+  list: (path) => fs.readdirSync(path),
+  openFolder: (path) => fs.opendirSync(path, { bufferSize: 256 }),
+  makeFolder: (path) => void fs.mkdirSync(path, { recursive: true }),
+  rename(from, to) {
+    for (let tries = 1; ; tries++) {
+      try {
+        return fs.renameSync(from, to);
+      } catch (error) {
+        // Windows refuses to rename over a file while a reader has it open.
+        const busy = process.platform === 'win32' && ['EPERM', 'EACCES', 'EBUSY'].includes(errorCode(error) ?? '');
+        if (!busy || tries === WINDOWS_RENAME_TRIES) throw error;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      }
+    }
+  },
+  link: (from, to) => fs.linkSync(from, to),
+  unlink: (path) => fs.unlinkSync(path),
+  removeTree: (path) => fs.promises.rm(path, { recursive: true, force: true }),
+  copy: (from, to) => fs.promises.copyFile(from, to, fs.constants.COPYFILE_EXCL | fs.constants.COPYFILE_FICLONE),
+  bootId() {
+    try {
+      return fs.readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim();
+    } catch {
+      return String(Math.round(Date.now() / 1000 - uptime()));
+    }
+  },
+};
+
+const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_WRONLY } = fs.constants;
+
+export const Open = {
+  read: O_RDONLY,
+  change: O_RDWR,
+  append: O_RDWR | O_APPEND,
+  create: O_WRONLY | O_CREAT | O_EXCL,
+} as const;
+
+/** A start time drifts as the clock is set, so two that are close are the same boot. */
+export function isSameBoot(one: string, other: string): boolean {
+  return one === other || Math.abs(Number(one) - Number(other)) < 20;
+}
+
+/** Gives undefined instead of throwing when a path does not exist. */
+export function ifPresent<Result>(action: () => Result): Result | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+/** For tidying up, where a failure leaves only litter and must not hide the error that is being handled. */
+export function quietly(action: () => void): void {
+  try {
+    action();
+  } catch {
+    // Nothing depends on it.
+  }
+}
+
+export function withFile<Result>(path: string, flags: number, action: (fd: number) => Result): Result {
+  const fd = disk.open(path, flags);
+  try {
+    return action(fd);
+  } finally {
+    disk.close(fd);
+  }
+}
+
+export async function flushFile(path: string): Promise<void> {
+  const fd = disk.open(path, Open.change);
+  try {
+    await disk.flush(fd);
+  } finally {
+    disk.close(fd);
+  }
+}
+
+/** Fills `target` as far as the file goes, and gives the part that was filled. */
+export function readInto(fd: number, target: Buffer, position: number): Buffer {
+  let filled = 0;
+  while (filled < target.length) {
+    const count = disk.read(fd, target, filled, Math.min(target.length - filled, 2 ** 30), position + filled);
+    if (count === 0) return target.subarray(0, filled);
+    filled += count;
+  }
+  return target;
+}
+
+export function readToEnd(fd: number, position: number): Buffer {
+  return readInto(fd, Buffer.allocUnsafe(Math.max(0, disk.statOpen(fd).size - position)), position);
+}
+
+export function readFile(path: string): Buffer | undefined {
+  return ifPresent(() => withFile(path, Open.read, (fd) => readToEnd(fd, 0)));
+}
+
+/** Not for a file that others append to: see {@link appendOnce}. */
+export function writeAll(fd: number, bytes: Uint8Array, position?: number): void {
+  for (let done = 0; done < bytes.length; ) {
+    const length = Math.min(bytes.length - done, 2 ** 30);
+    done += disk.write(fd, bytes, done, length, position === undefined ? undefined : position + done);
+  }
+}
+
+/** A short append is never finished, because another process's entry may already follow it. */
+export function appendOnce(fd: number, bytes: Uint8Array, length: number): void {
+  const written = disk.write(fd, bytes, 0, length);
+  if (written !== length) {
+    throw Object.assign(new Error(`only ${written} of ${length} bytes could be written`), { code: 'ENOSPC' });
+  }
+}
+
+const TEMPORARY_PREFIX = '.readu-';
+const temporaryTag = randomBytes(6).toString('hex');
+let temporaryCount = 0;
+
+/** A new name in `folder`. It starts with a dot, which no record's name does. */
+export function temporaryPath(folder: string): string {
+  return `${folder}/${TEMPORARY_PREFIX}${temporaryTag}-${temporaryCount++}.tmp`;
+}
+
+const ABANDONED_AFTER_MS = 3_600_000;
+
+/** Removes a temporary file that a killed writer left, once it is too old to be anyone's work in progress. */
+export function sweepTemporary(folder: string, name: string, minimumAge = ABANDONED_AFTER_MS): void {
+  if (!name.startsWith(TEMPORARY_PREFIX) || !name.endsWith('.tmp')) return;
+  quietly(() => {
+    const changed = disk.stat(`${folder}/${name}`)?.mtimeMs ?? 0;
+    if (minimumAge === 0 || Date.now() - changed > minimumAge) disk.unlink(`${folder}/${name}`);
+  });
+}
+
+/** Writes a temporary file in `folder`, and leaves none if that fails. */
+export function writeTemporary(folder: string, fill: (fd: number) => void): string {
+  const path = temporaryPath(folder);
+  try {
+    withFile(path, Open.create, fill);
+    return path;
+  } catch (error) {
+    quietly(() => disk.unlink(path));
+    throw error;
+  }
+}
+
+/** Makes a file appear whole. Of several processes that try, one succeeds, and the rest get false. */
+export function createOnce(path: string, bytes: Uint8Array): boolean {
+  const temporary = writeTemporary(dirname(path), (fd) => writeAll(fd, bytes));
+  try {
+    disk.link(temporary, path);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EEXIST') return false;
+    throw error;
+  } finally {
+    quietly(() => disk.unlink(temporary));
+  }
+}
+
+/** Puts a temporary file in place so that a power cut leaves either the old file or all of the new one. */
+export async function installDurably(temporary: string, path: string): Promise<void> {
+  try {
+    await flushFile(temporary);
+    disk.rename(temporary, path);
+  } catch (error) {
+    quietly(() => disk.unlink(temporary));
+    throw error;
+  }
+  await disk.flushFolder(dirname(path));
+}
+
+export function replaceDurably(path: string, bytes: Uint8Array): Promise<void> {
+  return installDurably(
+    writeTemporary(dirname(path), (fd) => writeAll(fd, bytes)),
+    path,
+  );
+}
+
+/** The numbers of the files named `<number><suffix>` in a folder, in ascending order. */
+export function listNumbered(folder: string, suffix: string): number[] {
+  return disk
+    .list(folder)
+    .filter((name) => name.endsWith(suffix) && /^\d+$/.test(name.slice(0, -suffix.length)))
+    .map((name) => Number.parseInt(name, 10))
+    .sort((one, other) => one - other);
+}
+
+export function numberedPath(folder: string, number: number, suffix: string): string {
+  return `${folder}/${String(number).padStart(10, '0')}${suffix}`;
+}

@@ -1,0 +1,69 @@
+// A record's key has a fixed size, so that the index takes the same memory whatever the ids.
+import { hash } from 'node:crypto';
+import { readWord, writeWord } from './checksum.js';
+
+/** The file number, then 16 bytes: an id's length and the id if it fits, or else 0xFF and 15 bytes of its SHA-256. */
+export type Key = Int32Array;
+
+export const KEY_WORDS = 5;
+export const KEY_BYTES = KEY_WORDS * 4;
+const LONGEST_INLINE_ID = 15;
+const DIGEST = 0xff;
+
+const scratch = Buffer.alloc(16);
+
+export function newKey(): Key {
+  return new Int32Array(KEY_WORDS);
+}
+
+export function fillKey(key: Key, file: number, id: string): Key {
+  key[0] = file;
+  key[1] = id.length;
+  key[2] = key[3] = key[4] = 0;
+  let index = 0;
+  for (; index < id.length && index < LONGEST_INLINE_ID && id.charCodeAt(index) < 0x80; index++) {
+    key[1 + ((index + 1) >> 2)] |= id.charCodeAt(index) << (((index + 1) & 3) * 8);
+  }
+  if (index === id.length) return key;
+
+  scratch.fill(0);
+  if (Buffer.byteLength(id) <= LONGEST_INLINE_ID) {
+    scratch[0] = scratch.write(id, 1);
+  } else {
+    scratch[0] = DIGEST;
+    scratch.write(hash('sha256', id, 'binary'), 1, 'latin1');
+  }
+  for (let word = 1; word < KEY_WORDS; word++) key[word] = readWord(scratch, word * 4 - 4);
+  return key;
+}
+
+/** The id, unless it is too long to be in the key. */
+export function inlineId(key: Key): string | undefined {
+  for (let word = 1; word < KEY_WORDS; word++) writeWord(scratch, word * 4 - 4, key[word]);
+  return scratch[0] === DIGEST ? undefined : scratch.toString('utf8', 1, 1 + scratch[0]);
+}
+
+export function readKey(key: Key, bytes: Uint8Array, at: number): Key {
+  for (let word = 0; word < KEY_WORDS; word++) key[word] = readWord(bytes, at + word * 4);
+  return key;
+}
+
+export function writeKey(bytes: Uint8Array, at: number, key: Key): void {
+  for (let word = 0; word < KEY_WORDS; word++) writeWord(bytes, at + word * 4, key[word]);
+}
+
+export function sameKey(one: Key, other: Key): boolean {
+  return (
+    one[1] === other[1] && one[2] === other[2] && one[3] === other[3] && one[4] === other[4] && one[0] === other[0]
+  );
+}
+
+export function hashKey(words: Int32Array, at: number, seed: number): number {
+  let mixed = seed;
+  for (let word = 0; word < KEY_WORDS; word++) {
+    mixed = Math.imul(mixed ^ words[at + word], 0x9e3779b1);
+    mixed ^= mixed >>> 15;
+  }
+  mixed = Math.imul(mixed, 0x85ebca6b);
+  return mixed ^ (mixed >>> 16);
+}

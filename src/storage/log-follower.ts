@@ -1,0 +1,244 @@
+import { ReaduError } from '../errors.js';
+import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { readWord } from './checksum.js';
+import { disk, readToEnd } from './disk.js';
+import { ALWAYS, type Frame, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
+import { pieceAt, soundFrame } from './frame-reader.js';
+import { type Key, newKey, readKey } from './keys.js';
+import type { RecordCache } from './record-cache.js';
+import type { RecordIndex } from './record-index.js';
+import { FIRST_FRAME, listSegments, type Segment, type Segments } from './segments.js';
+import { loadSnapshot } from './snapshot.js';
+import { CATALOGUE_FILE, Node, State } from './store-layout.js';
+
+const READ_BYTES = 262_144;
+const readBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
+
+/** A load starts again when compaction in another process overtakes it. */
+const MOST_LOAD_ATTEMPTS = 100;
+
+/** Keeps the index in step with the log. Every method is called under the store's latch. */
+export class LogFollower {
+  /** What became of the last frame of this process that was read back: false if its condition refused it. */
+  ownFrameApplied: boolean | undefined;
+  private readonly key = newKey();
+  private generation = 0;
+  /** The torn tail at which reading last stopped, so that it is not read again until the file grows. */
+  private stall = { segment: 0, offset: 0, size: 0 };
+
+  constructor(
+    private readonly memory: GuardedMemory,
+    private readonly index: RecordIndex,
+    private readonly cache: RecordCache,
+    private readonly segments: Segments,
+  ) {}
+
+  /** Files that this thread opened before another thread's load may since have been cut or replaced. */
+  dropStaleFiles(): void {
+    if (this.generation === this.memory.words[State.generation]) return;
+    this.generation = this.memory.words[State.generation];
+    this.segments.closeAll();
+    this.stall = { segment: 0, offset: 0, size: 0 };
+  }
+
+  catchUp(): void {
+    for (let attempts = 0; !(this.memory.words[State.loaded] ? this.follow(0) : this.load()); attempts++) {
+      this.memory.words[State.loaded] = 0;
+      if (attempts === MOST_LOAD_ATTEMPTS) throw new ReaduError('IO_ERROR', 'the log keeps changing as it is loaded');
+    }
+  }
+
+  /** Reads only the segment that was just appended to, so that no reload can hide what became of the frame. */
+  readOwnFrame(segment: Segment): void {
+    const complete = this.followSegment(segment, segment.marker as Buffer, false);
+    const { words } = this.memory;
+    words[State.current] = complete && !words[State.sealed] ? words[State.alone] : 0;
+  }
+
+  /** Applies a frame that stands at the applied position. Gives false if its condition refuses it. */
+  apply(frame: Frame, source: 'own' | 'read' | 'replay', value?: Uint8Array): boolean {
+    const { memory, index, key } = this;
+    const { directory, condition } = frame;
+    const segment = memory.words[State.segment];
+    const base = memory.words[State.offset] - frame.start;
+    const directoryEnd = frame.directoryAt + frame.count * Row.size;
+    let refused = false;
+    for (let row = frame.directoryAt; condition > 0 && row < directoryEnd; row += Row.size) {
+      refused ||= this.hasChanged(index.find(readKey(key, directory, row)), key, condition);
+    }
+    let at = frame.start + Head.size;
+    for (let row = frame.directoryAt; !refused && row < directoryEnd; row += Row.size) {
+      const kind = directory[row + Row.kind];
+      const length = readWord(directory, row + Row.length);
+      const found = index.find(readKey(key, directory, row));
+      if (condition < 0) {
+        // A move keeps the record's value, and so its place in the cache.
+        if (!this.hasChanged(found, key, -condition)) index.put(found, key, segment, base + at, length);
+      } else if (kind === ItemKind.put || kind === ItemKind.damaged) {
+        const node = index.put(found, key, segment, base + at, length);
+        const keep = kind === ItemKind.put && source !== 'replay' && this.cache.fits(length);
+        if (keep && (source === 'own' || soundItemLength(frame.bytes, at, at + length) === length)) {
+          this.cache.put(node, value ?? frame.bytes.subarray(itemValueAt(frame.bytes, at), at + length));
+        } else {
+          this.cache.drop(node);
+        }
+      } else {
+        this.applyOther(kind, found, base + at, condition === ALWAYS);
+      }
+      if (key[0] === CATALOGUE_FILE && kind !== ItemKind.seal) memory.add(State.catalogueVersion, 1);
+      // Applying such a frame twice does no harm, so its items need not pile up in the undo log.
+      if (condition <= 0) memory.commit();
+      at += length;
+    }
+    // A seal takes effect together with the position after it.
+    if (frame.count === 1 && directory[frame.directoryAt + Row.kind] === ItemKind.seal) memory.set(State.sealed, 1);
+    memory.set(State.offset, base + frame.end);
+    memory.commit();
+    return !refused;
+  }
+
+  private applyOther(kind: number, found: number, offset: number, mayCommit: boolean): void {
+    const { memory, index, key } = this;
+    if (kind === ItemKind.delete) {
+      if (found) index.remove(found);
+      this.setPosition(index.deletionSlot(key), offset);
+    } else if (kind === ItemKind.clear) {
+      for (const node of index.select(Node.key, key[0], key[0]) ?? []) {
+        index.remove(node);
+        if (mayCommit) memory.commit();
+      }
+      this.setPosition(State.clearedSegment, offset);
+    }
+  }
+
+  /**
+   * Whether a record may have changed at or after an offset of the current segment. The answer depends on that segment
+   * alone, so it is the same when the log is replayed after older segments are gone.
+   */
+  private hasChanged(node: number, key: Key, since: number): boolean {
+    const { words } = this.memory;
+    const isSince = (at: number): boolean => words[at] === words[State.segment] && words[at + 1] >= since;
+    return (
+      (node !== 0 && isSince(node + Node.segment)) ||
+      isSince(this.index.deletionSlot(key)) ||
+      isSince(State.clearedSegment)
+    );
+  }
+
+  private setPosition(at: number, offset: number): void {
+    this.memory.set(at, this.memory.words[State.segment]);
+    this.memory.set(at + 1, offset);
+  }
+
+  private load(): boolean {
+    const { memory } = this;
+    memory.rollBack();
+    memory.words[State.generation]++;
+    memory.words[State.catalogueVersion]++;
+    memory.words[State.current] = 0;
+    this.dropStaleFiles();
+    const numbers = listSegments(this.segments.folder);
+    const last = numbers.at(-1) ?? 1;
+    if (!loadSnapshot(memory, this.index, this.segments)) {
+      memory.words.fill(0, State.segment, State.nodes);
+      memory.words[State.nodeCount] = memory.words[State.freeNodes] = 0;
+      const first = numbers.find((number) => this.segments.get(number));
+      if (!first && numbers.length > 0) return false;
+      // An empty log is one that is sealed just before its first segment.
+      memory.words[State.segment] = first ?? 0;
+      memory.words[State.offset] = FIRST_FRAME;
+      memory.words[State.sealed] = first ? 0 : 1;
+    }
+    if (!this.follow(last)) return false;
+    memory.words[State.loaded] = 1;
+    return true;
+  }
+
+  /**
+   * Applies the log to its end. Gives false if a segment that it needs has been compacted away. A load passes the last
+   * segment that existed when it began: an earlier one that has no seal has lost its end.
+   */
+  private follow(last: number): boolean {
+    const { memory, segments } = this;
+    for (;;) {
+      const number = memory.words[State.segment];
+      if (memory.words[State.sealed]) {
+        if (!segments.get(number + 1) && !segments.hasLater(number)) return true;
+        this.moveTo(number + 1);
+        continue;
+      }
+      const segment = segments.get(number);
+      if (!segment && (!last || listSegments(segments.folder)[0] >= number)) return false;
+      const complete = segment?.marker !== undefined && this.followSegment(segment, segment.marker, last > 0);
+      if (memory.words[State.sealed]) continue;
+      if (segment?.marker && number >= last) {
+        memory.words[State.current] = complete ? memory.words[State.alone] : 0;
+        return true;
+      }
+      this.setPosition(State.lostSegment, 2 ** 31 - 1);
+      memory.set(State.sealed, 1);
+      memory.commit();
+    }
+  }
+
+  private moveTo(number: number): void {
+    const { memory } = this;
+    memory.set(State.segment, number);
+    memory.set(State.offset, FIRST_FRAME);
+    memory.set(State.sealed, 0);
+    memory.commit();
+  }
+
+  /** Gives whether nothing is left over at the end of the file. */
+  private followSegment(segment: Segment, marker: Buffer, replaying: boolean): boolean {
+    const { memory, stall } = this;
+    for (;;) {
+      const offset = memory.words[State.offset];
+      if (
+        stall.offset === offset &&
+        stall.segment === segment.number &&
+        disk.statOpen(segment.fd).size === stall.size
+      ) {
+        return false;
+      }
+      const filled = disk.read(segment.fd, readBuffer, 0, READ_BYTES, offset);
+      let at = 0;
+      for (
+        let frame = soundFrame(readBuffer, at, filled, marker);
+        frame;
+        frame = soundFrame(readBuffer, at, filled, marker)
+      ) {
+        this.applyRead(frame, replaying);
+        if (memory.words[State.sealed]) return true;
+        at = frame.end;
+      }
+      if (at === filled && filled < READ_BYTES) return true;
+      if (at === 0) return this.followCarefully(segment, marker, replaying);
+    }
+  }
+
+  /** For a frame that is large, torn, damaged or still being written. */
+  private followCarefully(segment: Segment, marker: Buffer, replaying: boolean): boolean {
+    const { memory } = this;
+    const base = memory.words[State.offset];
+    const bytes = readToEnd(segment.fd, base);
+    for (let at = 0; at < bytes.length && !memory.words[State.sealed]; ) {
+      const piece = pieceAt(bytes, at, marker);
+      if (piece.type === 'unfinished') {
+        this.stall = { segment: segment.number, offset: base + at, size: base + bytes.length };
+        return false;
+      }
+      if (piece.type === 'frame') this.applyRead(piece.frame, replaying);
+      if (piece.type === 'lost') this.setPosition(State.lostSegment, base + piece.end);
+      at = piece.end;
+      memory.set(State.offset, base + at);
+      memory.commit();
+    }
+    return true;
+  }
+
+  private applyRead(frame: Frame, replaying: boolean): void {
+    const applied = this.apply(frame, replaying ? 'replay' : 'read');
+    if (frame.writer === this.memory.words[State.writer]) this.ownFrameApplied = applied;
+  }
+}

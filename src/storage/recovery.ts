@@ -1,0 +1,146 @@
+// Making the log fit to append to. A killed process needs nothing done, since readers pass over a torn frame; this is
+// for what a power cut or a failed flush leaves.
+import {
+  disk,
+  flushFile,
+  ifPresent,
+  isSameBoot,
+  Open,
+  readFile,
+  readToEnd,
+  sweepTemporary,
+  withFile,
+  writeAll,
+} from './disk.js';
+import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
+import {
+  appendSeal,
+  createSegment,
+  FIRST_FRAME,
+  listSegments,
+  readMarkers,
+  Segments,
+  segmentPath,
+} from './segments.js';
+import { snapshotPath, snapshotPosition } from './snapshot.js';
+import type { Store } from './store.js';
+import { isBefore, type LogPosition, State } from './store-layout.js';
+import { readWatermark, type Watermark, writeWatermark } from './watermark.js';
+
+/** Loads the store for a process that has just joined. Only the `first`, which is alone, may cut the log. */
+export async function openLog(store: Store, first: boolean, writer: number): Promise<void> {
+  const { folder, memory } = store;
+  const watermark = readWatermark(folder);
+  if (first) await repair(folder, watermark);
+  if (watermark) redirty(folder, watermark);
+  memory.run(() => {
+    memory.words[State.loaded] = memory.words[State.current] = 0;
+    memory.set(State.writer, writer);
+  });
+  const loadedTo = store.position();
+  const trusted = watermark && !isBefore(loadedTo, watermark) ? watermark : undefined;
+  const oldest = listSegments(folder)[0] ?? 1;
+  memory.run(() => {
+    memory.set(State.flushedSegment, Math.max(trusted?.segment ?? 0, oldest));
+    memory.set(State.flushedOffset, trusted && trusted.segment >= oldest ? trusted.offset : 0);
+  });
+  if (!first || (trusted && isSameBoot(trusted.boot, disk.bootId()))) return;
+  await store.flush();
+  await writeWatermark(folder, loadedTo);
+}
+
+async function repair(folder: string, watermark: Watermark | undefined): Promise<void> {
+  for (const name of disk.list(folder)) sweepTemporary(folder, name, 0);
+  // With no watermark, nothing is known to be unflushed, and so nothing is cut.
+  const cut = watermark && findCut(folder, watermark);
+  if (cut) await cutLog(folder, cut);
+  if (listSegments(folder).length === 0) createSegment(folder, 1);
+
+  const segments = new Segments(folder, () => 0);
+  try {
+    // Once the log grows past its position again, a snapshot of what was cut could no longer be told from a good one.
+    if (disk.stat(snapshotPath(folder)) && !snapshotPosition(segments)) {
+      disk.unlink(snapshotPath(folder));
+      await disk.flushFolder(folder);
+    }
+  } finally {
+    segments.closeAll();
+  }
+}
+
+/** The first point after the watermark from which the log cannot be trusted. Offset 0 is a whole segment. */
+function findCut(folder: string, watermark: Watermark): LogPosition | undefined {
+  const restarted = !isSameBoot(watermark.boot, disk.bootId());
+  const all = listSegments(folder);
+  const numbers = all.filter((number) => number >= watermark.segment);
+  for (const [index, segment] of numbers.entries()) {
+    if (index > 0 && segment !== numbers[index - 1] + 1) return restarted ? { segment, offset: 0 } : undefined;
+    const path = segmentPath(folder, segment);
+    const size = disk.stat(path)?.size ?? 0;
+    const isLast = index === numbers.length - 1;
+    const start = segment === watermark.segment ? watermark.offset : FIRST_FRAME;
+    // Shorter than what was flushed, or an empty remake of a compacted segment: neither is the work of a power cut.
+    if (segment === watermark.segment ? size < start || (size === start && isLast) : isRemake(all, segment, size))
+      continue;
+
+    const bytes = readFile(path) ?? Buffer.alloc(0);
+    const [marker] = readMarkers(bytes, segment);
+    if (!marker) {
+      if (segment > watermark.segment && (restarted || size <= FIRST_FRAME)) return { segment, offset: 0 };
+      continue;
+    }
+    let sealed = false;
+    // From the first frame, since the watermark may stand after the seal.
+    for (const piece of walkSegment(bytes, FIRST_FRAME, marker)) {
+      sealed = isSeal(piece);
+      if (piece.start < start) continue;
+      const damaged =
+        piece.type === 'lost' ||
+        (piece.type === 'frame' && restarted && (piece.flawed || damagedItems(piece.frame).length > 0));
+      if (piece.type === 'unfinished' || (damaged && restarted)) return { segment, offset: piece.start };
+    }
+    if (!sealed && !isLast) return { segment, offset: size };
+  }
+  return undefined;
+}
+
+function isRemake(all: number[], segment: number, size: number): boolean {
+  return size === FIRST_FRAME && segment === all[0] && all.length > 1;
+}
+
+/** From the end backwards, so that being interrupted leaves the same cut to be found again. */
+async function cutLog(folder: string, cut: LogPosition): Promise<void> {
+  for (const segment of listSegments(folder).reverse()) {
+    if (segment < cut.segment || (segment === cut.segment && cut.offset > 0)) break;
+    disk.unlink(segmentPath(folder, segment));
+    await disk.flushFolder(folder);
+  }
+  if (cut.offset === 0) return;
+  // Through a handle of its own, because Windows will not truncate one that appends.
+  withFile(segmentPath(folder, cut.segment), Open.change, (fd) => disk.truncate(fd, cut.offset));
+  await flushFile(segmentPath(folder, cut.segment));
+}
+
+/**
+ * After a failed flush, Linux shows pages as clean that never reached the disk. Writing the unflushed tail over itself
+ * makes the next flush cover them, and is safe while others append.
+ */
+function redirty(folder: string, watermark: Watermark): void {
+  for (const segment of listSegments(folder)) {
+    if (segment < watermark.segment) continue;
+    const start = segment === watermark.segment ? watermark.offset : 0;
+    const rewrite = (fd: number): void => writeAll(fd, readToEnd(fd, start), start);
+    ifPresent(() => withFile(segmentPath(folder, segment), Open.change, rewrite));
+  }
+}
+
+/** Seals the newest segment without loading the index, so that an append that is about to land there is void. */
+export function fenceLog(folder: string): void {
+  const segments = new Segments(folder, () => 0);
+  try {
+    const segment = segments.get(listSegments(folder).at(-1) ?? 0);
+    if (segment?.marker) appendSeal(segment.fd, segment.marker);
+  } finally {
+    segments.closeAll();
+  }
+}

@@ -1,0 +1,111 @@
+// A copy of the index on disk, so that opening reads only the log's tail. It is never needed: the log has everything.
+import { crc32 } from 'node:zlib';
+import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { disk, ifPresent, Open, readInto, withFile, writeAll, writeTemporary } from './disk.js';
+import type { RecordIndex } from './record-index.js';
+import type { Segments } from './segments.js';
+import { type LogPosition, Node, State } from './store-layout.js';
+
+const SNAPSHOT_VERSION = 1;
+/** Written as a native word, so a snapshot from a machine of the other byte order is passed over. */
+const MAGIC = 0x78646e69;
+
+/** In words. After the header come the store's state words, the rows, and a checksum of all before it. */
+const Header = { magic: 0, version: 1, marker: 2, state: 4, size: 4 + State.nodes - State.segment } as const;
+const ROW_WORDS = Node.cacheLap - Node.key;
+const CHUNK_ROWS = 8192;
+
+export function snapshotPath(folder: string): string {
+  return `${folder}/index`;
+}
+
+export function snapshotBytes(records: number): number {
+  return (Header.size + records * ROW_WORDS + 1) * 4;
+}
+
+const asBytes = (words: Int32Array, count = words.length): Buffer => Buffer.from(words.buffer, 0, count * 4);
+const stateWord = (header: Int32Array, word: number): number => header[Header.state + word - State.segment];
+
+/** Writes the index to a temporary file, and gives its path. Under the store's latch. */
+export function writeSnapshot(memory: GuardedMemory, index: RecordIndex, folder: string, marker: Buffer): string {
+  const { words } = memory;
+  return writeTemporary(folder, (fd) => {
+    let sum = 0;
+    const emit = (bytes: Buffer): void => {
+      sum = crc32(bytes, sum);
+      writeAll(fd, bytes);
+    };
+    const header = new Int32Array(Header.size);
+    header.set([MAGIC, SNAPSHOT_VERSION]);
+    marker.copy(asBytes(header), Header.marker * 4);
+    header.set(words.subarray(State.segment, State.nodes), Header.state);
+    emit(asBytes(header));
+    const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
+    let used = 0;
+    for (let node: number = State.nodes, end = index.end; node < end; node += Node.size) {
+      if (!words[node + Node.segment]) continue;
+      for (let word = 0; word < ROW_WORDS; word++) chunk[used++] = words[node + Node.key + word];
+      if (used < chunk.length) continue;
+      emit(asBytes(chunk));
+      used = 0;
+    }
+    if (used > 0) emit(asBytes(chunk, used));
+    writeAll(fd, asBytes(Int32Array.of(sum)));
+  });
+}
+
+/** The header, if the snapshot is of this log and the log still reaches its position. */
+function readHeader(fd: number, segments: Segments): Int32Array | undefined {
+  const header = new Int32Array(Header.size);
+  readInto(fd, asBytes(header), 0);
+  if (header[Header.magic] !== MAGIC || header[Header.version] !== SNAPSHOT_VERSION) return undefined;
+  const records = stateWord(header, State.records);
+  if (records < 0 || disk.statOpen(fd).size !== snapshotBytes(records)) return undefined;
+  const segment = segments.get(stateWord(header, State.segment));
+  const fits =
+    segment?.marker?.equals(asBytes(header).subarray(Header.marker * 4, Header.state * 4)) &&
+    disk.statOpen(segment.fd).size >= stateWord(header, State.offset);
+  return fits ? header : undefined;
+}
+
+/** The position of the snapshot in the folder, if there is one that can be used. */
+export function snapshotPosition(segments: Segments): LogPosition | undefined {
+  const header = ifPresent(() => withFile(snapshotPath(segments.folder), Open.read, (fd) => readHeader(fd, segments)));
+  return header && { segment: stateWord(header, State.segment), offset: stateWord(header, State.offset) };
+}
+
+/** Under the store's latch. If it gives false, the index is left in no usable state. */
+export function loadSnapshot(memory: GuardedMemory, index: RecordIndex, segments: Segments): boolean {
+  const load = (fd: number): boolean => {
+    const header = readHeader(fd, segments);
+    if (!header) return false;
+    const records = stateWord(header, State.records);
+    memory.reserve(State.nodes + records * Node.size);
+    const { words } = memory;
+    const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
+    let sum = crc32(asBytes(header));
+    let position = Header.size * 4;
+    for (let done = 0; done < records; done += CHUNK_ROWS) {
+      const rows = Math.min(CHUNK_ROWS, records - done);
+      sum = crc32(readInto(fd, asBytes(chunk, rows * ROW_WORDS), position), sum);
+      position += rows * ROW_WORDS * 4;
+      placeRows(words, State.nodes + done * Node.size, chunk, rows);
+    }
+    readInto(fd, asBytes(chunk, 1), position);
+    if (chunk[0] !== (sum | 0)) return false;
+    words.set(header.subarray(Header.state), State.segment);
+    words[State.nodeCount] = records;
+    words[State.freeNodes] = 0;
+    index.linkAll();
+    return true;
+  };
+  return ifPresent(() => withFile(snapshotPath(segments.folder), Open.read, load)) ?? false;
+}
+
+function placeRows(words: Int32Array, firstNode: number, chunk: Int32Array, rows: number): void {
+  for (let row = 0, node = firstNode; row < rows; row++, node += Node.size) {
+    words[node + Node.bucket] = 0;
+    words[node + Node.cacheLap] = 0;
+    for (let word = 0; word < ROW_WORDS; word++) words[node + Node.key + word] = chunk[row * ROW_WORDS + word];
+  }
+}

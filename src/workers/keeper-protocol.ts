@@ -1,0 +1,21 @@
+import { type ErrorCode, ReaduError, toReaduError } from '../errors.js';
+
+/** The keeper's answer to being started, attached to or detached from. On a socket it is one line of JSON. */
+export interface KeeperReply {
+  slot?: number;
+  /** The keeper ends after this reply. */
+  last?: boolean;
+  error?: { code: ErrorCode; reason: string; setting: number };
+}
+
+export const DETACH = 'detach';
+
+export function failure(error: unknown): KeeperReply {
+  const { code, message, setting } = toReaduError(error);
+  return { error: { code, reason: message, setting } };
+}
+
+export function unwrap(reply: KeeperReply): KeeperReply {
+  if (reply.error) throw new ReaduError(reply.error.code, reply.error.reason, { setting: reply.error.setting });
+  return reply;
+}

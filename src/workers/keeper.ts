@@ -1,0 +1,210 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Context, type ProcessShare } from '../embedded/context.js';
+import { Upkeep } from '../embedded/upkeep.js';
+import { closedError } from '../errors.js';
+import { Standing, Table } from '../locks/layout.js';
+import { Membership } from '../locks/membership.js';
+import { Kind } from '../locks/operation.js';
+import { KEEPER_SLOT, MAX_SLOTS, OPENER_SLOT } from '../shared/signals.js';
+import { fenceLog } from '../storage/recovery.js';
+import { State } from '../storage/store-layout.js';
+
+/** Milliseconds between rounds. The pace bounds how long a dead process's locks outlive it. */
+const Pace = { withoutBell: 5, joining: 20, awaited: 25, together: 100, alone: 200 } as const;
+
+/** How long `open` waits for a lone process to share its table. After that it returns, and statements do the waiting. */
+const JOIN_PATIENCE_MS = 10_000;
+
+/** The keeper alone can free a dead thread's latch, so it never waits long for one. */
+class LatchBusy extends Error {}
+
+function giveUpSoon(sleeps: number): void {
+  if (sleeps >= 2) throw new LatchBusy();
+}
+
+/**
+ * Looks after a process's share of the database, whatever the application's threads are doing: it holds the lease,
+ * follows the journal, clears up after dead threads and processes, and compacts the log.
+ */
+export class Keeper {
+  readonly context: Context;
+  readonly upkeep: Upkeep;
+  private readonly membership: Membership;
+  private readonly attached = new Set([OPENER_SLOT]);
+  /** The slots of threads that are gone, and whose sessions are still in the table. */
+  private readonly departed = new Set<number>();
+  private timer: NodeJS.Timeout | undefined;
+  private tending: Promise<void> | undefined;
+  private tendAgain = false;
+  private working: Promise<void> | undefined;
+  private running = false;
+  private closing = false;
+
+  constructor(private readonly share: ProcessShare) {
+    this.context = new Context(share, KEEPER_SLOT, giveUpSoon);
+    const { store } = this.context;
+    this.upkeep = new Upkeep(this.context);
+    this.membership = new Membership(this.context.locks, {
+      joining: (first, serial) => this.upkeep.open(first, serial),
+      fence: () => fenceLog(store.folder),
+      onRing: () => this.answerBell(),
+      setAlone: (alone) => {
+        if (store.memory.words[State.alone] === Number(alone)) return;
+        store.memory.run(() => {
+          store.memory.set(State.alone, Number(alone));
+          store.memory.set(State.current, 0);
+        });
+      },
+    });
+  }
+
+  get threadCount(): number {
+    return this.attached.size;
+  }
+
+  /** Joins the database, or finds that it must wait for a process that does not answer. */
+  async open(): Promise<void> {
+    const began = performance.now();
+    try {
+      for (let pause = 1; ; pause = Math.min(2 * pause, Pace.joining)) {
+        await this.tend();
+        const patient = !this.membership.awaitedIsStopped && performance.now() - began < JOIN_PATIENCE_MS;
+        if (this.context.locks.isMember || !patient) break;
+        await sleep(pause);
+      }
+      // So that other programs find the folders whole. Reads would be right without it.
+      if (this.context.locks.isMember) await this.context.directories.finishAbandoned().catch(() => {});
+    } catch (error) {
+      await this.stop();
+      throw error;
+    }
+  }
+
+  /** Starts the rounds. Tests leave this out, and call `tend` and `upkeep.run` at moments of their choosing. */
+  run(): void {
+    this.running = true;
+    this.schedule();
+  }
+
+  /** One round of the duties that locks depend on. */
+  async tend(): Promise<void> {
+    const { locks, signals } = this.context;
+    signals.beat();
+    this.closeDeparted();
+    // If the opener is a worker and dies, the others take the whole process for dead. Its remaining threads can learn
+    // that in time only from the journal.
+    const outlivable = this.share.identity.inWorker && this.attached.size > Number(this.attached.has(OPENER_SLOT));
+    await this.membership.tend(!outlivable);
+    locks.serveStranded();
+  }
+
+  /** Gives a slot to a thread that attaches, or undefined if there is none or the keeper is closing. */
+  async admitThread(): Promise<number | undefined> {
+    let slot = OPENER_SLOT + 1;
+    while (this.attached.has(slot) || this.departed.has(slot)) slot++;
+    if (slot >= MAX_SLOTS || this.closing) return undefined;
+    this.attached.add(slot);
+    while (this.share.identity.inWorker && this.context.locks.replica.standing === Standing.alone && !this.closing) {
+      await this.round();
+      await sleep(1);
+    }
+    return slot;
+  }
+
+  /** Clears up after a thread that has detached or died. */
+  dropThread(slot: number): void {
+    const { locks, store, signals } = this.context;
+    locks.memory.recoverFrom(slot);
+    store.memory.recoverFrom(slot);
+    this.attached.delete(slot);
+    this.departed.add(slot);
+    try {
+      this.closeDeparted();
+    } catch {
+      void this.round();
+    }
+    // It may have died between granting a lock and saying so.
+    signals.ringAll();
+  }
+
+  async close(): Promise<void> {
+    this.closing = true;
+    try {
+      await this.working;
+      await this.tending;
+      if (this.context.locks.isMember) await this.upkeep.close(this.membership.isLast());
+    } finally {
+      await this.stop();
+    }
+  }
+
+  private async stop(): Promise<void> {
+    this.running = false;
+    clearTimeout(this.timer);
+    await this.tending;
+    await this.membership.leave();
+    this.context.close(closedError('database'));
+    this.context.signals.stop();
+  }
+
+  private closeDeparted(): void {
+    const { locks } = this.context;
+    for (const slot of this.departed) {
+      locks.inspect(() => locks.submitAsMember(Kind.closeThread, slot));
+      this.departed.delete(slot);
+    }
+  }
+
+  private answerBell(): void {
+    const { locks } = this.context;
+    if (!this.running) return;
+    try {
+      // Reading the journal wakes whichever thread has been granted a lock.
+      if (locks.inspect(() => locks.replica.standing) === Standing.together) return;
+    } catch {
+      // The round tries again.
+    }
+    void this.round();
+  }
+
+  private round(): Promise<void> {
+    this.tendAgain = true;
+    this.tending ??= this.tendWhileAsked();
+    return this.tending;
+  }
+
+  private async tendWhileAsked(): Promise<void> {
+    let failed = false;
+    do {
+      this.tendAgain = false;
+      // A busy latch or a failing disk: statements report their own errors, and the next round tries again.
+      failed = await this.tend().then(
+        () => false,
+        () => true,
+      );
+    } while (this.tendAgain && this.running);
+    this.tending = undefined;
+    if (!this.running) return;
+    if (this.context.locks.isMember && !this.closing) {
+      this.working ??= this.upkeep
+        .run()
+        .catch(() => {})
+        .finally(() => {
+          this.working = undefined;
+        });
+    }
+    this.schedule(failed);
+  }
+
+  private schedule(soon = false): void {
+    const { replica, memory } = this.context.locks;
+    let pace: number = replica.standing === Standing.alone ? Pace.alone : Pace.together;
+    if (replica.standing === Standing.together && memory.words[Table.waiters]) pace = Pace.awaited;
+    if (replica.standing === Standing.outside || soon) pace = Pace.joining;
+    if (replica.standing === Standing.together && !this.membership.hasBell) pace = Pace.withoutBell;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => void this.round(), pace);
+  }
+}
