@@ -11,6 +11,7 @@ import {
 } from './contenders.mjs';
 import { comparison, DEFAULTS, speed } from './harness/compare.mjs';
 import { figure } from './harness/figure.mjs';
+import { POSTGRES_ROWS } from './postgres.mjs';
 import { death } from './rows/death.mjs';
 import { storage } from './rows/storage.mjs';
 
@@ -69,6 +70,7 @@ export const ROWS = [
   }),
   death,
   storage,
+  ...POSTGRES_ROWS,
 ];
 
 /** The row that options describe when they name no row. */

@@ -36,7 +36,7 @@ export class Backend {
     private readonly server: Server,
     private readonly label: string | undefined,
   ) {
-    this.holdings = new Holdings(server.census);
+    this.holdings = new Holdings(server.room);
   }
 
   get isConnected(): boolean {

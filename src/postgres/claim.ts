@@ -12,6 +12,8 @@ export type Outcome = 'done' | 'busy' | 'full' | 'deadlock' | 'again';
 export interface Claim<Result> {
   /** The handles whose closing ends its wait. */
   readonly files: readonly EngineFile[];
+  /** Its place among the requests for room, if it needs any. */
+  readonly arrival?: number;
   /** What it waits for, and the stamp of its first refusal. They are set by an attempt that is refused. */
   readonly want: Want | undefined;
   readonly stamp: bigint | undefined;

@@ -13,22 +13,45 @@ interface Step {
   readonly blocker: Blocker;
 }
 
-/** The error for the cycle that `victim` would close by waiting for `want`, if there is one. */
-export function findDeadlock(table: LockTable, victim: Party, want: Want): ReaduError | undefined {
+const NOBODY: ReadonlySet<number> = new Set();
+
+/**
+ * The error for the cycle that the session with this port would close by waiting for `want`, if there is one.
+ * The waits of the ports in `unqueued` count too.
+ */
+export function findDeadlock(table: LockTable, port: number, want: Want, unqueued = NOBODY): ReaduError | undefined {
+  const victim = table.party(port);
+  const cycle = victim && findChain(table, victim, [want], new Set([port]), unqueued);
+  return cycle && new ReaduError('DEADLOCK', `deadlock: ${cycle.map(describe).join('; ')}`);
+}
+
+/** Whether the session with this port waits for one of `goals`, directly or through others. */
+export function leadsTo(table: LockTable, port: number, goals: ReadonlySet<number>): boolean {
+  const waiter = table.party(port);
+  return Boolean(waiter && findChain(table, waiter, waiter.wants, goals, NOBODY));
+}
+
+function findChain(
+  table: LockTable,
+  start: Party,
+  firstWants: readonly Want[],
+  goals: ReadonlySet<number>,
+  unqueued: ReadonlySet<number>,
+): Step[] | undefined {
   const seen = new Set<Party>();
   const search = (waiter: Party, wants: readonly Want[]): Step[] | undefined => {
     seen.add(waiter);
     for (const want of wants) {
       for (const blocker of table.blockers(waiter, want).filter(staysInTheWay)) {
         const { party } = blocker;
-        const rest = party === victim ? [] : party.queued && !seen.has(party) && search(party, party.wants);
+        const goesOn = (party.queued || unqueued.has(party.port)) && !seen.has(party);
+        const rest = goals.has(party.port) ? [] : goesOn && search(party, party.wants);
         if (rest) return [{ waiter, want, blocker }, ...rest];
       }
     }
     return undefined;
   };
-  const cycle = search(victim, [want]);
-  return cycle && new ReaduError('DEADLOCK', `deadlock: ${cycle.map(describe).join('; ')}`);
+  return search(start, firstWants);
 }
 
 /** A transient lock ends by itself, and a session with several waits gives up its place in each queue in turn. */

@@ -1,5 +1,6 @@
 import { type LockMode, type RecordRef, WHOLE_FILE } from '../engine/engine.js';
 import { type KeySet, Kind, keyOf } from './keys.js';
+import type { Room } from './room.js';
 
 /** A lock of the session, and the advisory locks that make it up. After an upgrade it has both modes. */
 export interface Hold {
@@ -19,8 +20,7 @@ export class Holdings {
   private readonly files = new Map<number, Map<string, Hold>>();
   private readonly transients = new Set<Hold>();
 
-  /** `census` counts the locks of all the sessions of a database handle. */
-  constructor(private readonly census: { held: number }) {}
+  constructor(private readonly room: Room) {}
 
   find({ file, id }: RecordRef): Hold | undefined {
     return this.files.get(file.key)?.get(id);
@@ -38,7 +38,7 @@ export class Holdings {
     this.files.set(hold.file, (this.files.get(hold.file) ?? new Map<string, Hold>()).set(hold.id, hold));
     if (transient) this.transients.add(hold);
     this.size++;
-    this.census.held++;
+    this.room.held++;
   }
 
   remove(holds: Iterable<Hold>): void {
@@ -48,7 +48,7 @@ export class Holdings {
       if (inFile.size === 0) this.files.delete(hold.file);
       this.transients.delete(hold);
       this.size--;
-      this.census.held--;
+      this.room.held--;
     }
   }
 

@@ -10,16 +10,18 @@ export const Kind = {
   lock: 0x7260,
   /** Exclusive beside a file lock, and shared by an unlocked write for as long as it runs. */
   writeGate: 0x7261,
-  /** Keeps a record's waiters in order while a file lock holds them all up. */
-  turnstile: 0x7262,
+  /** Shared by the waiters for a record that have tickets. */
+  line: 0x7262,
   /** Notices of a wait that is not in the server's queue all the time. */
   wantsShared: 0x7263,
   wantsExclusive: 0x7264,
   wantsToWrite: 0x7265,
   /** A notice that this session's lock on the number does not count towards a deadlock. */
   transient: 0x7266,
+  /** Held by one waiter, in the mode that it wants, until it is served. Its number is used for nothing else. */
+  ticket: 0x7267,
   /** Held for the life of the session with this port. Port 0 guards the making of the schema. */
-  port: 0x7267,
+  port: 0x7268,
 } as const;
 
 export type Kind = (typeof Kind)[keyof typeof Kind];

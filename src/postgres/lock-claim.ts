@@ -32,6 +32,7 @@ export class LockClaim implements Claim<Granted>, RecordRef {
   stamp: bigint | undefined;
   canQueue = false;
   result!: Granted;
+  readonly arrival: number;
 
   constructor(
     private readonly server: Server,
@@ -40,7 +41,9 @@ export class LockClaim implements Claim<Granted>, RecordRef {
     readonly id: string,
     private readonly mode: LockMode,
     private readonly request: LockRequest,
-  ) {}
+  ) {
+    this.arrival = server.room.arrive();
+  }
 
   get files(): EngineFile[] {
     return [this.file];
@@ -48,7 +51,7 @@ export class LockClaim implements Claim<Granted>, RecordRef {
 
   async attempt(turn?: Turn): Promise<Outcome> {
     const { backend, file, id } = this;
-    const { census, maxLocks } = this.server;
+    const { room } = this.server;
     const hold = backend.holdings.find(this);
     if (hold && (hold.exclusive || this.mode === 'shared')) {
       // It asks the server even with nothing to read, so as not to vouch for a lock whose connection has ended.
@@ -56,15 +59,16 @@ export class LockClaim implements Claim<Granted>, RecordRef {
     }
     // Neither an upgrade nor a place in a queue takes room, or waiters could keep out the holder that they wait for.
     if (hold || turn) return this.take(hold, turn);
-    if (census.held + census.asked >= maxLocks) {
+    const isPatient = this.request.wait !== false && this.request.timeout === undefined;
+    if (room.isFull || (isPatient && room.isWantedBefore(this.arrival))) {
       this.noteRefusal((await backend.query(NUMBER_OF, [file.key, Buffer.from(id)]))[0], false);
       return 'full';
     }
-    census.asked++;
+    room.asked++;
     try {
       return await this.take(undefined, undefined);
     } finally {
-      census.asked--;
+      room.asked--;
     }
   }
 
@@ -99,6 +103,11 @@ export class LockClaim implements Claim<Granted>, RecordRef {
     if (outcome === 'full' || row?.status === 'swept') this.canQueue = false;
     if (outcome === 'busy' && row) this.noteRefusal(row, true);
     if (outcome !== 'done' || !row) return outcome;
+    if (turn && !upgraded && this.server.room.isFull) {
+      await backend.reconcile();
+      this.canQueue = false;
+      return 'full';
+    }
     // The answer and the end of the connection can arrive together.
     if (!backend.isConnected) throw new ConnectionLost(new Error('it ended as a lock was granted'), false);
 

@@ -102,9 +102,11 @@ export class LockTable {
 
   private noteQueuedWant(party: Party): void {
     if (!party.queued) return;
-    // Past the turnstile, a backend queues for the file on behalf of the record.
-    const turnstile = [...party.held].find(([key]) => kindOf(key) === Kind.turnstile);
-    const [key, queuedMode] = turnstile ?? [party.queued.key, party.queued.mode];
+    // A waiter with a ticket queues for the file and for other tickets on behalf of its record.
+    const find = (kind: Kind): [bigint, LockMode] | undefined => [...party.held].find(([key]) => kindOf(key) === kind);
+    const key = find(Kind.line)?.[0] ?? party.queued.key;
+    const queuedMode = find(Kind.ticket)?.[1] ?? party.queued.mode;
+    if (key === party.queued.key && kindOf(key) === Kind.line) return;
     const target = this.targets.get(numberOf(key));
     const mode = kindOf(key) === Kind.writeGate && queuedMode === 'shared' ? 'write' : queuedMode;
     if (target && !party.wants.some((want) => want.number === target.number && want.mode === mode)) {

@@ -5,13 +5,14 @@ import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onDeadline } from '../engine/deadline.js';
 import type { EngineFile, Locked, WaitOptions } from '../engine/engine.js';
-import { abortedError, closedError, ReaduError } from '../errors.js';
+import { abortedError, closedError } from '../errors.js';
 import type { Backend } from './backend.js';
 import type { Claim, Outcome } from './claim.js';
 import { findDeadlock } from './deadlock.js';
 import { type Background, JobQueue } from './job-queue.js';
 import { Kind, keyOf } from './keys.js';
 import { LockTable, NOTICE_KINDS } from './lock-table.js';
+import type { Waiter } from './room.js';
 import type { Server } from './server.js';
 import { FOREVER, Turn } from './turn.js';
 
@@ -31,7 +32,7 @@ interface Wait {
   reject(error: unknown): void;
 }
 
-export class Scheduler implements Background {
+export class Scheduler implements Background, Waiter {
   private readonly queue = new JobQueue(this);
   /** The one whose turn is next comes first. */
   private readonly waits = new Set<Wait>();
@@ -46,6 +47,20 @@ export class Scheduler implements Background {
 
   get hasWork(): boolean {
     return this.waits.size > 0;
+  }
+
+  get port(): number {
+    return this.backend.port;
+  }
+
+  get lasting(): number {
+    return this.backend.holdings.lasting;
+  }
+
+  get needsRoomSince(): number {
+    let earliest = Infinity;
+    for (const { full, claim } of this.waits) if (full) earliest = Math.min(earliest, claim.arrival ?? Infinity);
+    return earliest;
   }
 
   /** Whether the connection is given over to waiting, with every earlier job done. */
@@ -97,6 +112,7 @@ export class Scheduler implements Background {
       reject(error);
     };
     this.waits.add(wait);
+    this.server.room.waiters.add(this);
     await this.note(wait, outcome);
   }
 
@@ -118,16 +134,25 @@ export class Scheduler implements Background {
   /** Ends a wait with an error or, with none, because its time is up. */
   private async giveUp(wait: Wait, error: unknown): Promise<void> {
     if (!this.waits.has(wait)) return;
-    if (error) return this.end(wait, () => wait.reject(this.backend.explain(error)));
+    if (error) return this.fail(wait, error);
     await this.lastAttempt(wait.claim).then(
       (answer) => this.end(wait, () => wait.resolve(answer)),
       (failure) => this.giveUp(wait, failure),
     );
   }
 
+  private fail(wait: Wait, error: unknown): Promise<void> {
+    return this.end(wait, () => wait.reject(this.backend.explain(error)));
+  }
+
+  private remove(wait: Wait): void {
+    this.waits.delete(wait);
+    if (!this.hasWork) this.server.room.waiters.delete(this);
+  }
+
   /** Its notice is down before its caller hears. */
   private async end(wait: Wait, settle: () => void): Promise<void> {
-    this.waits.delete(wait);
+    this.remove(wait);
     if (this.backend.hasNotices) await this.postNotices([]);
     settle();
   }
@@ -165,7 +190,8 @@ export class Scheduler implements Background {
       const isPlain = this.waits.size === 1 && [...this.waits][0].claim.canQueue && !this.backend.hasNotices;
       if (!isPlain) for (const wait of [...this.waits]) await this.advance(wait);
       await this.postNotices(isPlain ? [] : this.waits);
-      if (this.backend.holdings.lasting > 0) await this.breakDeadlocks();
+      // Nobody can be waiting for a session that holds nothing and joins a queue at its end.
+      if (this.lasting > 0) await this.breakDeadlocks();
       if (!this.hasWork || (!brief && !this.queue.isEmpty)) return;
 
       const wait = [...this.waits].find(({ claim }) => claim.canQueue);
@@ -193,23 +219,22 @@ export class Scheduler implements Background {
   private async note(wait: Wait, outcome: Outcome): Promise<void> {
     if (outcome === 'done') return this.end(wait, () => wait.resolve(wait.claim.result));
     wait.full = outcome === 'full';
-    if (wait.full && this.backend.holdings.lasting >= this.server.maxLocks) {
-      const reason = `this session holds all ${this.server.maxLocks} locks that there is room for`;
-      return this.giveUp(wait, new ReaduError('LOCK_TABLE_FULL', reason));
-    }
     // If the cycle is one that ends by itself, the server may report it again at once.
     if (outcome === 'deadlock') await this.postNotices(this.waits).then(() => sleep(Math.random() * POLL_MS));
   }
 
   private async breakDeadlocks(): Promise<void> {
-    const blocked = [...this.waits].reverse().filter((wait) => !wait.full);
-    if (blocked.length === 0) return;
-    const focus = blocked.flatMap(({ claim }) => claim.want?.number ?? []);
+    const waits = [...this.waits].reverse();
+    if (waits.length === 0) return;
+    const focus = waits.flatMap(({ claim }) => claim.want?.number ?? []);
     const table = await LockTable.read(this.backend, focus);
-    const self = table.party(this.backend.port);
-    for (const wait of blocked) {
-      const deadlock = self && wait.claim.want && findDeadlock(table, self, wait.claim.want);
-      if (deadlock) await this.giveUp(wait, deadlock);
+    for (const wait of waits) {
+      const { want } = wait.claim;
+      if (!want) continue;
+      const impasse = wait.full
+        ? this.server.room.findImpasse(table, this.port, want)
+        : findDeadlock(table, this.port, want);
+      if (impasse) await this.fail(wait, impasse);
     }
   }
 

@@ -4,6 +4,7 @@ import type { Connection } from './connection.js';
 import { ConnectionPool } from './connection-pool.js';
 import { connect } from './connector.js';
 import { listenForRevocations, type RevocationListener } from './revocation.js';
+import { Room } from './room.js';
 import { ensureSchema } from './schema.js';
 import { SharedConnection } from './shared-connection.js';
 import { Sweeper } from './sweeper.js';
@@ -23,11 +24,9 @@ export class Server {
   /** For statements that may take long. */
   readonly maintenance: SharedConnection;
   readonly sweeper: Sweeper;
-  /** The locks that the sessions hold, and the requests for more that are on their way. */
-  readonly census = { held: 0, asked: 0 };
+  readonly room: Room;
   /** Each session's answer to `db.unlock`, which ignores the ports of others. */
   readonly revocationListeners = new Set<RevocationListener>();
-  maxLocks: number;
 
   private constructor(address: Address, options: EngineOptions) {
     const open = (): Promise<Connection> => connect(address, options.durability);
@@ -39,7 +38,7 @@ export class Server {
       return connection;
     });
     this.sweeper = new Sweeper(this.control);
-    this.maxLocks = options.maxLocks;
+    this.room = new Room(options.maxLocks);
   }
 
   static async open(address: Address, options: EngineOptions): Promise<Server> {
@@ -47,7 +46,7 @@ export class Server {
     try {
       await server.control.use((connection) => ensureSchema(connection, options.create));
       const [{ room }] = await server.control.query(PREPARE);
-      server.maxLocks = Math.min(options.maxLocks, Number(room));
+      server.room.size = Math.min(options.maxLocks, Number(room));
       return server;
     } catch (error) {
       await server.close();

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from 'readu';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { Kind, keyOf } from '../../dist/postgres/keys.js';
 import { sql, startPostgres } from './server.mjs';
 
 /** Runs a server for the tests of this file. */
@@ -58,13 +59,12 @@ export async function listing(db) {
 
 /** What the server itself holds, apart from each session's port. */
 export async function advisoryLocks(url) {
-  return (await sql(url, 'select key from readu.advisory_locks where key >> 48 <> 29287')).length;
+  return (await sql(url, 'select key from readu.advisory_locks where key >> 48 <> $1', [Kind.port])).length;
 }
 
 export async function terminateBackend(url, port) {
-  const text =
-    'select pg_terminate_backend(backend, 5000) from readu.advisory_locks where key = (29287::bigint << 48) + $1';
-  return (await sql(url, text, [port])).length;
+  const text = 'select pg_terminate_backend(backend, 5000) from readu.advisory_locks where key = $1';
+  return (await sql(url, text, [keyOf(Kind.port, port)])).length;
 }
 
 /** The error of a promise, taken at once so that it is never unhandled. */

@@ -9,13 +9,17 @@ import { CHECK_BACKEND, key, SKIP_FLUSH } from './fragments.js';
 
 const FILE = key(Kind.lock, 'in_file');
 const RECORD = key(Kind.lock, 'number');
-const TURNSTILE = key(Kind.turnstile, 'number');
+const LINE = key(Kind.line, 'number');
 
 export const LOCK_FUNCTIONS = `
 create function readu.stamp(number bigint, waiting boolean) returns bigint language sql as $$
   select (1::bigint << 63) | (waiting::int::bigint << ${STAMP_WAIT_SHIFT})
     | ((number & ${STAMP_NUMBER_MASK}) << ${STAMP_CLOCK_BITS})
     | (floor(date_part('epoch', clock_timestamp()) * 1000)::bigint & ${STAMP_CLOCK_MASK})
+$$;
+
+create function readu.let_go(key bigint, exclusive boolean) returns boolean language sql as $$
+  select case when exclusive then pg_advisory_unlock(key) else pg_advisory_unlock_shared(key) end
 $$;
 
 create function readu.require_file(in_file bigint) returns void language plpgsql as $$
@@ -51,21 +55,33 @@ exception
   when deadlock_detected then return 'deadlock';
 end $$;
 
-create function readu.wait_for_record(in_file bigint, number bigint, exclusive boolean, is_first boolean, patience int)
+-- Waiters that a file lock holds up are all let through at once, and would race for the record. So each takes a
+-- ticket and waits for the tickets that were there before it, as does whoever comes while there are any.
+create function readu.wait_in_line(in_file bigint, number bigint, exclusive boolean, needs_file boolean, patience int)
 returns text language plpgsql as $$
 declare
+  ticket bigint := ${key(Kind.ticket, "nextval('readu.numbers')")};
+  -- Whoever is in the file already must not wait for someone who is still held up outside it.
+  earlier bigint[] := array(
+    with held as materialized (select backend, key from readu.advisory_locks where granted)
+    select key from held where key >> 48 = ${Kind.ticket}
+      and backend in (select backend from held where key = ${LINE})
+      and (needs_file or backend in (select backend from held where key = ${FILE}))
+    order by key);
+  ahead bigint;
   status text;
 begin
-  if not is_first or pg_try_advisory_lock_shared(${FILE}) then
-    return readu.wait_for(${RECORD}, exclusive, patience);
-  end if;
-  status := readu.wait_for(${TURNSTILE}, exclusive, patience);
-  status := coalesce(status, readu.wait_for(${FILE}, false, patience), readu.wait_for(${RECORD}, exclusive, patience));
-  if status is not null then return status; end if;
-  if exclusive then perform pg_advisory_unlock(${TURNSTILE});
-  else perform pg_advisory_unlock_shared(${TURNSTILE});
-  end if;
-  return null;
+  perform pg_advisory_lock_shared(${LINE});
+  status := readu.wait_for(ticket, exclusive, patience);
+  if needs_file then status := coalesce(status, readu.wait_for(${FILE}, false, patience)); end if;
+  foreach ahead in array earlier loop
+    status := coalesce(status, readu.wait_for(ahead, exclusive, patience));
+    exit when status is not null;
+    perform readu.let_go(ahead, exclusive);
+  end loop;
+  status := coalesce(status, readu.wait_for(${RECORD}, exclusive, patience));
+  if status is null then perform readu.let_go(ticket, exclusive), readu.let_go(${LINE}, false); end if;
+  return status;
 end $$;
 
 -- A wait passes the number that its refusal gave. It must not make a row, which others would wait for meanwhile.
@@ -79,7 +95,13 @@ declare
 begin
   ${CHECK_BACKEND}
   if patience is not null then
-    status := readu.wait_for_record(in_file, number, exclusive, is_first, patience);
+    if is_first and not pg_try_advisory_lock_shared(${FILE}) then
+      status := readu.wait_in_line(in_file, number, exclusive, true, patience);
+    elsif not is_new or (pg_try_advisory_lock(${LINE}) and pg_advisory_unlock(${LINE})) then
+      status := readu.wait_for(${RECORD}, exclusive, patience);
+    else
+      status := readu.wait_in_line(in_file, number, exclusive, false, patience);
+    end if;
   else
     select r.number into number from readu.records r where r.file = in_file and r.id = record_id;
     if not found then number := readu.number_of(in_file, record_id); end if;
@@ -135,8 +157,7 @@ declare
   number bigint := (select r.number from readu.records r where r.file = in_file and r.id = record_id);
 begin
   if record_id = '' then perform pg_advisory_unlock(${key(Kind.writeGate, 'in_file')}), pg_advisory_unlock(${FILE});
-  elsif exclusive then perform pg_advisory_unlock(${RECORD}), pg_advisory_unlock(${TURNSTILE});
-  else perform pg_advisory_unlock_shared(${RECORD}), pg_advisory_unlock_shared(${TURNSTILE});
+  else perform readu.let_go(${RECORD}, exclusive), readu.let_go(${LINE}, false);
   end if;
   if is_first then perform pg_advisory_unlock_shared(${FILE}); end if;
 end $$;
@@ -168,8 +189,7 @@ begin
     from readu.advisory_locks l where l.backend = pg_backend_pid()
   loop
     if held.kept then lacking := lacking - 1;
-    elsif held.exclusive then perform pg_advisory_unlock(held.key);
-    else perform pg_advisory_unlock_shared(held.key);
+    else perform readu.let_go(held.key, held.exclusive);
     end if;
   end loop;
 end $$;

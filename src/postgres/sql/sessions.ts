@@ -61,7 +61,7 @@ begin
     select *, key & ${NUMBER_MASK} as number from readu.advisory_locks
     where key < 0 or key between ${keyOf(Kind.lock, 0)} and ${keyOf(Kind.port, 0) | NUMBER_MASK}
   ), wanted as (
-    select number from locks where key > 0 and (not granted or key >> 48 between ${Kind.turnstile} and ${Kind.wantsToWrite})
+    select number from locks where key > 0 and (not granted or key >> 48 between ${Kind.line} and ${Kind.wantsToWrite})
     union select unnest(focus)
   )
   select l.backend, l.key, l.exclusive, l.granted,
