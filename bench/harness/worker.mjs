@@ -1,9 +1,9 @@
 // What one thread does in a measurement.
 import { performance } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
+import { readAll } from './audit.mjs';
 import { Histogram } from './histogram.mjs';
 import { keyChooser, seededRandom } from './keys.mjs';
-import { idOf } from './records.mjs';
 import { sharedNow } from './system.mjs';
 import { Totals } from './totals.mjs';
 import { WORKLOADS } from './workloads.mjs';
@@ -17,20 +17,13 @@ export async function prepare(job, index, shared) {
   connection = await (await import(job.driver)).connect(job, shared);
   const sessions = [];
   while (sessions.length < job.sessions) sessions.push(await connection.session());
-  await fillCache(sessions[0], job);
+  const usesCache = sessions[0].read && job.workload !== 'lock' && job.skew !== 'one';
+  if (usesCache) await readAll(sessions[0], job.records, () => {});
   const choose = keyChooser(job.skew, job.records);
   steps = sessions.map((session, number) => {
     const random = seededRandom(job.round * 1_000_003 + index * job.sessions + number);
     return WORKLOADS[job.workload]({ session, job, random, nextKey: () => choose(random()), totals });
   });
-}
-
-async function fillCache(session, { skew, records, workload }) {
-  if (!session.read || workload === 'lock') return;
-  for (let key = 0; key < (skew === 'one' ? 1 : records); key++) {
-    const count = session.read(idOf(key));
-    if (count instanceof Promise) await count;
-  }
 }
 
 /** Works from `start`, and counts the steps that end between `from` and `until`, all on the shared clock. */

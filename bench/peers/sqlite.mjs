@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { idOf, makeRecord } from '../harness/records.mjs';
+import { idOf, keyOf, makeRecord } from '../harness/records.mjs';
 import { oneAtATime, singleWriterOperations } from './operations.mjs';
 
 // better-sqlite3 hands over text faster than a blob, so an ASCII character stands for the attribute mark.
@@ -64,5 +64,9 @@ export function connect(job) {
         commit.run();
       }),
   });
-  return { session: () => operations, close: () => void db.close() };
+  function readAll(visit) {
+    const all = db.prepare('SELECT id, record FROM parts ORDER BY id').raw();
+    for (const [id, record] of all.iterate()) visit(keyOf(id), counterOf(record));
+  }
+  return { session: () => ({ ...operations, readAll }), close: () => void db.close() };
 }
