@@ -1,5 +1,5 @@
 // Temporary databases that clear up after the test that made them.
-import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -7,7 +7,6 @@ import {
   type CreateFileOptions,
   type Database,
   type FileType,
-  type LinkFileOptions,
   type OpenOptions,
   open,
   ReaduError,
@@ -30,27 +29,26 @@ export async function tempDatabase<PickRead extends boolean = false>(options: Op
   const path = join(tempFolder(), 'db');
   const db = await open(path, { durability: 'os', ...options });
   // Hooks run in reverse order, so this one comes before the folder's removal.
-  onTestFinished(async () => {
-    try {
-      const report = await db.verify().catch(async (error) => {
-        if (error.code !== 'CLOSED') throw error;
-        await using reopened = await open(path, { durability: 'os' });
-        return await reopened.verify();
-      });
-      expect(report.problems).toEqual([]);
-    } finally {
-      await db.close();
-    }
-  });
+  onTestFinished(() => expectSound(db, path).finally(() => db.close()));
   return { db, path };
+}
+
+export async function expectSound(db: Database<boolean>, path: string): Promise<void> {
+  const report = await db.verify().catch(async (error) => {
+    if (error.code !== 'CLOSED') throw error;
+    await using reopened = await open(path, { durability: 'os' });
+    return await reopened.verify();
+  });
+  expect(report.problems).toEqual([]);
 }
 
 /** A database with the file STOCK, open in two sessions: `file` in `session`, and `theirs` in `other`. */
 export async function tempFile<PickRead extends boolean = false>(
   definition: CreateFileOptions = {},
   options: OpenOptions<PickRead> = {},
+  provide = tempDatabase,
 ) {
-  const { db, path } = await tempDatabase(options);
+  const { db, path } = await provide(options);
   await db.createFile('STOCK', definition);
   const [session, other] = [await db.session(), await db.session()];
   return { db, path, session, other, file: await session.open('STOCK'), theirs: await other.open('STOCK') };
@@ -98,20 +96,4 @@ export async function storedValue(file, id: string | number): Promise<string | u
   const { status, record } = await file.read(id);
   if (status === 'missing') return undefined;
   return file.type === 'collection' ? record.value : record.get(1);
-}
-
-/** A database with a new folder linked as LINKED. `put` and `stored` reach its OS files, a byte to a character. */
-export async function linkedFile(definition: LinkFileOptions = {}) {
-  const folder = tempFolder();
-  const { db } = await tempDatabase();
-  await db.linkFile('LINKED', folder, definition);
-  const session = await db.session();
-  return {
-    db,
-    session,
-    folder,
-    file: await session.open('LINKED'),
-    put: (name: string, content: string | Buffer) => writeFileSync(join(folder, name), content, 'latin1'),
-    stored: (name: string) => readFileSync(join(folder, name), 'latin1'),
-  };
 }
