@@ -99,6 +99,7 @@ export class Folder {
 
   /** The ids in batches. What is not a record is passed over: subfolders, links, and names that no id maps to. */
   async *scan(): AsyncGenerator<string[], void> {
+    this.requireFolder();
     const listing = disk.openFolder(this.path);
     try {
       let ids: string[] = [];

@@ -154,6 +154,7 @@ describe('a linked folder', () => {
     const { file, folder } = await linkedFile();
     rmSync(folder, { recursive: true });
     await expectError(file.read('R'), 'FILE_NOT_FOUND', /"LINKED".*is gone/);
+    await expectError(idsOf(file), 'FILE_NOT_FOUND', /"LINKED".*is gone/);
     mkdirSync(folder);
   });
 });
