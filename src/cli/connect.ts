@@ -46,9 +46,16 @@ export function withSession<Result>(
   return withDatabase(command, async (db) => action({ db, session: await db.session({ label }) }), options);
 }
 
-/** Turns the first Ctrl-C or SIGTERM into an abort, so that the command can tidy up. A second one kills it. */
+/** Under npx one Ctrl-C arrives twice, from the terminal and from npm. */
+const REPEAT_MS = 1000;
+
+/** Turns Ctrl-C or SIGTERM into an abort, so that the command can tidy up. A later one kills it. */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => controller.abort());
+  const abort = (name: NodeJS.Signals): void => {
+    controller.abort();
+    setTimeout(() => process.off(name, abort), REPEAT_MS).unref();
+  };
+  process.on('SIGINT', abort).on('SIGTERM', abort);
   return controller.signal;
 }

@@ -13,9 +13,10 @@ export interface DictionaryItem {
 /** The name of the id where no other will do. */
 export const ID_NAME = '@ID';
 
-/** jBASE dictionaries put computed items at field numbers such as 99 and 9999, with a correlative in this field. */
+/** An A or S item with anything in this field is computed. */
 const CORRELATIVE = 8;
-const LAST_FIELD = 100_000;
+/** By Pick's convention 9998 and 9999 are not fields, but a counter and the record's size. */
+const LAST_FIELD = 9997;
 
 export class Dictionary {
   private readonly byField = new Map<number, DictionaryItem>();

@@ -128,6 +128,24 @@ test.each([
       ['B', '2,5'],
     ],
   ],
+  [
+    'lines of semicolons in a cell',
+    `id,x\nA,"${'a;b\n'.repeat(3)}"\n`,
+    {},
+    [
+      ['id', 'x'],
+      ['A', 'a;b\n'.repeat(3)],
+    ],
+  ],
+  [
+    'a first cell that is longer than the sample',
+    `id;x\nA;"${'a,b\n'.repeat(300)}"\n`,
+    {},
+    [
+      ['id', 'x'],
+      ['A', 'a,b\n'.repeat(300)],
+    ],
+  ],
   ['one column', 'id\nA\nB\n', {}, [['id'], ['A'], ['B']]],
   [
     'years as names',
@@ -243,6 +261,7 @@ test.each([
   ['a short row', 'id,x,y\nA,1,2\nB,1\n', /^line 3: the row has 2 cells, but the header, on line 1, has 3/],
   ['a long row', 'id,x\nA,1\nB,1,000\n', /^line 3: the row has 3 cells/],
   ['a header that is too short', 'id,x\nA,b,c\nD,e,f\n', /^line 2: the row has 3 cells/],
+  ['a comma in a single column', 'name\nAnn\nBob\nLee, Jo\n', /^line 4: the row has 2 cells/],
   ['an open quote', 'id,x\nA,1\nB,"2\nC,3\n', /^line 3: a quote opens/],
   ['a quote that swallows a row', 'id,x\nA,"1\nB,"2"\n', /^line 2: .*after its closing quote/],
   ['two possible delimiters', 'a;b,c\nd;e,f\n', /^line 1: both "," and ";".*--delimiter/],

@@ -71,8 +71,12 @@ function toField(name: string, dictionary: Dictionary): number {
 
 function fieldPage(entries: Entry[], dictionary: Dictionary, chosen: number[]): Page {
   const records = entries.map(({ id, record }) => [id, ...displayFields(record as DynArray)]);
-  const width = Math.max(dictionary.width + 1, ...records.map((record) => record.length));
-  const fields = chosen.length > 0 ? [...new Set([0, ...chosen])] : [...Array(width).keys()];
+  const widest = Math.max(...records.map((record) => record.length));
+  const all = [...Array(Math.max(widest, dictionary.width + 1)).keys()];
+  const fields =
+    chosen.length > 0
+      ? [...new Set([0, ...chosen])]
+      : all.filter((field) => field < widest || dictionary.itemOf(field));
   return {
     headings: fields.map((field) => dictionary.itemOf(field)?.heading ?? dictionary.nameOf(field)),
     rows: records.map((record) => fields.map((field) => displayValues(record[field] ?? ''))),

@@ -74,10 +74,11 @@ async function read(sample: string, delimiter: string, firstLine: number): Promi
 }
 
 function choose(readings: Reading[]): Reading {
-  const splitRows = ({ rows }: Reading): number => rows.filter(({ cells }) => cells.length > 1).length;
+  // Counted by what is left whole, since the wrong delimiter also makes rows of the lines inside quoted cells.
+  const unsplit = ({ rows }: Reading): number => rows.filter(({ cells }) => cells.length === 1).length;
   const compare = (one: Reading, other: Reading): number =>
-    splitRows(other) - splitRows(one) || one.quotes - other.quotes || other.fitting - one.fitting;
-  const [best, second] = readings.filter((reading) => splitRows(reading) > 0).sort(compare);
+    unsplit(one) - unsplit(other) || one.quotes - other.quotes || other.fitting - one.fitting;
+  const [best, second] = readings.filter((reading) => unsplit(reading) < reading.rows.length).sort(compare);
   if (best && second && compare(best, second) === 0) {
     const both = `${quote(best.delimiter)} and ${quote(second.delimiter)}`;
     throw badLine(best.rows[0].line, `both ${both} could be the delimiter; name it with --delimiter`);
@@ -89,7 +90,7 @@ function choose(readings: Reading[]): Reading {
 function findHeader(rows: CsvRow[], width: number): number {
   const filled = ({ cells }: CsvRow): number => cells.filter((cell) => !isBlank(cell)).length;
   const tableWidth = Math.max(...rows.filter(({ cells }) => cells.length >= width).map(filled));
-  const isTitle = (row: CsvRow): boolean => tableWidth > 1 && filled(row) === 1 && !isBlank(row.cells[0]);
+  const isTitle = (row: CsvRow): boolean => width > 1 && tableWidth > 1 && filled(row) === 1 && !isBlank(row.cells[0]);
   const isShort = (row: CsvRow): boolean => filled(row) * 2 <= tableWidth || row.cells.length < width;
 
   let index = 0;

@@ -17,7 +17,8 @@ export class CsvWriter {
     private readonly codec: CellCodec,
     delimiter: string,
   ) {
-    this.header = names.map((name) => codec.encode(name));
+    // Import trims the cells of a header.
+    this.header = names.map((name) => codec.encode(name).replace(/^\s|\s$/g, escapeCharacter));
     this.options = {
       delimiter,
       // Null comes out as nothing, and '' as "".

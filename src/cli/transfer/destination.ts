@@ -1,20 +1,34 @@
 import { randomUUID } from 'node:crypto';
-import { realpathSync, statSync } from 'node:fs';
+import { realpathSync, rmSync, statSync } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import { errorCode, quote } from '../../errors.js';
+import { interruption } from '../connect.js';
 import { Exit, Failure } from '../failure.js';
 import { write } from '../terminal/output.js';
 
 /** Writes text to standard output or to a path. A file that is there is replaced only by a complete one. */
-export async function writeAll(texts: AsyncIterable<string>, path: string | undefined): Promise<void> {
+export async function writeAll(
+  texts: AsyncIterable<string>,
+  path: string | undefined,
+  beforeStandardOutput: () => void,
+): Promise<void> {
   if (path === undefined) {
-    for await (const text of texts) await write(text);
+    let started = false;
+    for await (const text of texts) {
+      if (!started) beforeStandardOutput();
+      started = true;
+      await write(text);
+    }
     return;
   }
   const existing = statSync(path, { throwIfNoEntry: false });
   if (existing && !existing.isFile()) return writeFile(texts, path, path, undefined);
   const final = existing ? realpathSync(path) : path;
   const temporary = `${final}.${randomUUID().slice(0, 8)}.partial`;
+  interruption().onabort = () => {
+    rmSync(temporary, { force: true });
+    process.exit(Exit.interrupted);
+  };
   try {
     await writeFile(texts, temporary, path, existing?.mode);
     await rename(temporary, final);

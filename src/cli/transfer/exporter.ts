@@ -56,7 +56,7 @@ export async function exportFile(session: Session, name: string, options: Export
     ? toTable(batches, columns, codec, format === 'tsv' ? '\t' : ',', options.bom ? '\ufeff' : '')
     : toJsonTexts(batches, columns, format === 'json');
   try {
-    await writeAll(texts, output);
+    await writeAll(texts, output, () => progress.postpone());
   } finally {
     progress.clear();
   }
@@ -102,11 +102,9 @@ async function* afterReadingAll(batches: AsyncIterable<Exported[]>, progress: Pr
   for await (const batch of batches) await spool.add(batch);
   let written = 0;
   for await (const batch of spool.batches()) {
-    // What a pipe's reader prints must not land on the bar's line.
-    if (written === 0) progress.clear();
     yield batch;
     written += batch.length;
-    if (written < spool.count) progress.show('Writing', written, written / spool.count);
+    progress.show('Writing', written, written / spool.count);
   }
 }
 

@@ -10,7 +10,7 @@ import { findColumn, type IdChooser } from './rows.js';
 /** The column that `--id` names, or else the one that the dictionary calls the id, or else the first. */
 export function idChooser(dictionary: Dictionary, wanted: string | undefined): IdChooser {
   return (names, line) => {
-    if (wanted !== undefined) return findColumn(names, wanted);
+    if (wanted !== undefined) return findColumn(names, wanted, line);
     if (names[0].startsWith(ID_NAME)) return 0;
     const known = names.findIndex((name) => dictionary.find(name)?.field === 0);
     if (known >= 0) return known;

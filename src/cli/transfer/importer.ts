@@ -7,7 +7,7 @@ import { Dictionary } from '../dictionary.js';
 import { Exit, Failure, withOutcome } from '../failure.js';
 import { takeLock } from '../locking.js';
 import type { WaitOptions } from '../options.js';
-import { scan } from '../scan.js';
+import { countRecords, scan } from '../scan.js';
 import { Progress } from '../terminal/progress.js';
 import { counted } from '../terminal/text.js';
 import { type CheckedColumns, checkSource, type SourceOptions } from './check-source.js';
@@ -53,9 +53,9 @@ export async function importSource(
       await withSession(command, (connection) => job.write(connection), { create: true });
     return job.report();
   } catch (error) {
-    const written = job.loader?.written;
-    const partial = `${counted(written ?? 0, 'record')} had been written; import again to finish.`;
-    throw withOutcome(error, written ? partial : 'Nothing was written.');
+    if (!job.loader) throw withOutcome(error, 'Nothing was written.');
+    const written = `${job.loader.written.toLocaleString('en-US')} of ${counted(spool.count, 'record')}`;
+    throw withOutcome(error, `The import stopped after ${written}; run it again to finish.`);
   } finally {
     job.progress.clear();
   }
@@ -68,14 +68,17 @@ async function inspectTarget(command: Command, name: string, wanted: FileType | 
   try {
     return await withSession(command, async ({ session }) => {
       const { type } = await session.open(name);
-      if (wanted && wanted !== type)
-        throw new Failure(Exit.usage, `file ${quote(name)} exists, and its type is ${type}`);
+      if (wanted && wanted !== type) throw wrongType(name, type);
       return { exists: true, type, dictionary: await Dictionary.read(session, name) };
     });
   } catch (error) {
     if (isDictionary || !['DATABASE_NOT_FOUND', 'FILE_NOT_FOUND'].includes(errorCode(error) ?? '')) throw error;
     return { exists: false, type: wanted ?? 'hashed', dictionary: new Dictionary([]) };
   }
+}
+
+function wrongType(name: string, type: FileType): Failure {
+  return new Failure(Exit.usage, `file ${quote(name)} exists, and its type is ${type}`);
 }
 
 class Import {
@@ -102,13 +105,16 @@ class Import {
   async write(connection: Connection): Promise<void> {
     const { db, session } = connection;
     const { name, target, spool, options } = this;
-    if (!target.exists) await db.createFile(name, { type: target.type });
+    // Another import may have created it meanwhile.
+    if (!target.exists) await db.createFile(name, { type: target.type, ifNotExists: true });
+    const file = await session.open<object>(name);
+    if (file.type !== target.type) throw wrongType(name, file.type);
     let loader: RowLoader;
     try {
-      loader = await this.prepare(connection);
+      loader = await this.prepare(connection, file);
     } catch (error) {
       await session.releaseAll();
-      if (!target.exists) await db.deleteFile(name);
+      if (!target.exists && (await countRecords(file)) === 0) await db.deleteFile(name);
       throw error;
     }
     if (options.dryRun) return;
@@ -126,10 +132,9 @@ class Import {
   }
 
   /** The checks that need the file, and then the dictionary, which stays locked from the plan to its writing. */
-  private async prepare(connection: Connection): Promise<RowLoader> {
+  private async prepare(connection: Connection, file: AnyFile): Promise<RowLoader> {
     const { db, session } = connection;
     const { name, spool, options } = this;
-    const file = await session.open<object>(name);
     const plan = async (): Promise<FieldMap> =>
       FieldMap.plan(this.columns, await Dictionary.read(session, name), () => widestRecord(file));
     let map = await plan();

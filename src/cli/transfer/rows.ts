@@ -1,7 +1,7 @@
 // What the CSV and JSON readers give to the importer.
 import { toSettings } from '../../database/options.js';
 import { quote } from '../../errors.js';
-import { badLine, Exit, Failure } from '../failure.js';
+import { badLine, type Failure } from '../failure.js';
 
 export const MAX_RECORD_BYTES = toSettings(undefined).maxRecordBytes;
 
@@ -23,15 +23,12 @@ export interface RowReader {
 /** Gives the index of the column that holds the ids. */
 export type IdChooser = (names: readonly string[], line: number) => number;
 
-export function findColumn(names: readonly string[], wanted: string): number {
+export function findColumn(names: readonly string[], wanted: string, line: number): number {
   let index = names.indexOf(wanted);
   if (index < 0) index = names.findIndex((name) => name.toLowerCase() === wanted.toLowerCase());
   if (index < 0 && /^[1-9]\d*$/.test(wanted) && Number(wanted) <= names.length) index = Number(wanted) - 1;
   if (index >= 0) return index;
-  throw new Failure(
-    Exit.badInput,
-    `there is no column ${quote(wanted)}; the columns are ${names.map(quote).join(', ')}`,
-  );
+  throw badLine(line, `there is no column ${quote(wanted)}; the columns are ${names.map(quote).join(', ')}`);
 }
 
 export function emptyId(line: number, idName: string): Failure {
