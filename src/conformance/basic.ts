@@ -76,23 +76,26 @@ export function describeChoices(answers: readonly (Answer | 'waits')[]): string 
 
 /** The lines of a scenario, each with what the store answered. */
 export class Transcript {
-  private readonly rows: { port: number; text: string; outcome: string }[] = [];
+  private readonly rows: { port: number; step?: Step; outcome?: Answer | 'waits' }[] = [];
 
   add(step: Step): void {
-    this.rows.push({ port: step.port, text: toBasic(step), outcome: '' });
+    this.rows.push({ port: step.port, step });
   }
 
   /** The answer to a statement that waited gets a line of its own, where it came. */
-  note(port: number, outcome: string): void {
+  note(port: number, outcome: Answer | 'waits'): void {
     const last = this.rows.at(-1);
-    if (last?.port === port && !last.outcome && !last.text.startsWith('*')) last.outcome = outcome;
-    else this.rows.push({ port, text: '* its wait ends', outcome });
+    if (last?.port === port && !last.outcome && last.step?.op !== 'abort') last.outcome = outcome;
+    else this.rows.push({ port, outcome });
   }
 
   lines(): string[] {
-    const width = Math.max(0, ...this.rows.map((row) => row.text.length));
-    return this.rows.map(
-      ({ port, text, outcome }) => `port ${port}: ${outcome ? `${text.padEnd(width)}  ;* ${outcome}` : text}`,
+    const texts = this.rows.map(({ port, step }) => `port ${port}: ${step ? toBasic(step) : '* its wait ends'}`);
+    const width = Math.max(0, ...texts.map((text) => text.length));
+    return this.rows.map(({ outcome }, index) =>
+      outcome
+        ? `${texts[index].padEnd(width)}  ;* ${outcome === 'waits' ? outcome : describeAnswer(outcome)}`
+        : texts[index],
     );
   }
 }

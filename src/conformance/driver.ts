@@ -6,7 +6,7 @@ import { claimOf } from './model/blockers.js';
 import type { Model } from './model/model.js';
 import type { State } from './model/state.js';
 import type { Ports } from './ports.js';
-import { Violation } from './report.js';
+import { Silence, Violation } from './report.js';
 import { execute, missingMethod, type Stage } from './stage.js';
 import { type Answer, modeOf, type Statement, statement } from './statements.js';
 import { type Step, situationsOf, type Vocabulary } from './steps.js';
@@ -46,27 +46,37 @@ export class Driver {
     while (this.calls.size > 0) {
       const { holds, transactions } = this.model.settled()[0];
       const { port } = holds.find((hold) => !this.calls.has(hold.port)) as State['holds'][0];
-      await this.take({ ...statement(transactions[port] ? 'rollback' : 'releaseAll'), port });
+      const release = statement(transactions[port] ? 'rollback' : 'releaseAll');
+      await this.send(port, release, this.model.submit(port, release));
+      await this.settle();
     }
   }
 
   /** Does nothing for a step that makes no sense at this point, so that any part of a scenario is a scenario. */
   private async take(step: Step): Promise<void> {
     const { port, op, ...parts } = step;
+    const before = this.model;
     if (op === 'abort') this.abort(step);
     else if (op === 'close' || op === 'kill') await this.end(step);
-    else if (op !== 'unlock') await this.submit(port, { ...parts, op });
-    await this.settle();
+    else if (op !== 'unlock') await this.submit(this.freePort(port), { ...parts, op });
+    if (this.model !== before) await this.settle();
+  }
+
+  /** The statement of a port that waits goes to the next that does not. There is one, or they would be deadlocked. */
+  private freePort(port: number): number {
+    return this.calls.has(port) ? this.freePort((port % this.vocabulary.ports) + 1) : port;
   }
 
   private async submit(port: number, next: Statement): Promise<void> {
-    if (this.calls.has(port)) return;
     const inTransaction = this.model.states[0].transactions[port] !== undefined;
     if (inTransaction ? next.op === 'begin' : next.op === 'commit' || next.op === 'rollback') return;
     const after = this.model.submit(port, next);
     if (situationsOf(this.model, after, port, next).some((each) => !this.vocabulary.situations?.includes(each))) return;
     if (!this.stage.has('waits') && after.expectations(port).includes('waits')) return;
+    await this.send(port, next, after);
+  }
 
+  private async send(port: number, next: Statement, after: Model): Promise<void> {
     const session = await this.ports.session(port);
     const call: Call = { statement: next, began: performance.now() };
     this.model = after;
@@ -102,16 +112,16 @@ export class Driver {
     await this.stage.inTime(ending, `the end of port ${port}`);
     if (op === 'close') return;
     if (!this.stage.has('listing')) return await sleep(DEATH_MS);
-    const deadline = performance.now() + this.stage.patience;
+    const deadline = performance.now() + this.stage.statementPatience;
     while ((await this.listing()).some((lock) => lock.port === session.port)) {
-      if (performance.now() > deadline) throw new Violation(`port ${port} is dead, and its locks are still there`);
+      if (performance.now() > deadline) throw new Silence(`port ${port} is dead, and its locks are still there`);
       await sleep(2);
     }
   }
 
   /** Waits until every answer that is due has come, and every other statement is known to wait. */
   private async settle(): Promise<void> {
-    const deadline = performance.now() + this.stage.patience;
+    const deadline = performance.now() + this.stage.statementPatience;
     for (;;) {
       // Read first: if this thread was held up, answers that came meanwhile still count.
       const late = performance.now() > deadline;
@@ -121,7 +131,7 @@ export class Driver {
       const doubt = settled.length > 0 ? await this.doubt(settled) : this.overdue();
       if ([...this.calls.values()].some((call) => call.answer)) continue;
       if (!doubt) return;
-      if (late) throw new Violation(doubt);
+      if (late) throw new Silence(doubt);
       await this.nextAnswer(settled.length > 0 ? 1 : 20);
     }
   }
@@ -131,7 +141,7 @@ export class Driver {
       if (!call.answer) continue;
       const answer = this.ports.renumber(call.answer);
       this.calls.delete(port);
-      this.ports.transcript.note(port, describeAnswer(answer));
+      this.ports.transcript.note(port, answer);
       this.stage.tally.see(answer.status === 'error' ? answer.code : answer.status);
       const after = this.model.observe(port, answer);
       if (!after) {

@@ -19,3 +19,4 @@ export { TOPOLOGIES, type Topology } from './readu/connection.js';
 export { type Failure, formatReport, formatResult, type Report, type RuleResult } from './report.js';
 export type { Answer, FileName, Op, Statement } from './statements.js';
 export { rules, runConformance } from './suite.js';
+export { checkValues } from './values.js';

@@ -9,11 +9,14 @@ export class Ports {
   readonly transcript = new Transcript();
   readonly sessions = new Map<number, StoreSession>();
 
-  private constructor(readonly store: Store) {}
+  private constructor(
+    private readonly stage: Stage,
+    readonly store: Store,
+  ) {}
 
   /** Runs a scenario and closes its sessions. A violation gains the transcript. */
   static async play(stage: Stage, store: Store, scenario: (ports: Ports) => Promise<void>): Promise<void> {
-    const ports = new Ports(store);
+    const ports = new Ports(stage, store);
     const closeAll = (): Promise<unknown> =>
       stage.inTime(Promise.all([...ports.sessions.values()].map((session) => session.close())), 'closing the sessions');
     try {
@@ -23,7 +26,8 @@ export class Ports {
       // The first fault is the one to report.
       await closeAll().catch(() => {});
       await stage.recover();
-      throw error instanceof Violation ? new Violation(error.message, steps) : error;
+      if (error instanceof Violation) error.steps = steps;
+      throw error;
     }
     await closeAll();
   }
@@ -31,7 +35,7 @@ export class Ports {
   async session(port: number): Promise<StoreSession> {
     const known = this.sessions.get(port);
     if (known) return known;
-    const session = await this.store.session();
+    const session = await this.stage.openSession(this.store);
     const taken = this.numberOf(session.port) !== UNKNOWN_PORT;
     this.sessions.set(port, session);
     if (taken || !(session.port > 0)) {

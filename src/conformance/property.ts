@@ -3,6 +3,7 @@ import { Driver } from './driver.js';
 import { Model } from './model/model.js';
 import { keyOf } from './model/state.js';
 import { Ports } from './ports.js';
+import { Silence } from './report.js';
 import type { Stage } from './stage.js';
 import { MISSING_ID, type Step, scenarios, type Vocabulary } from './steps.js';
 
@@ -13,8 +14,8 @@ export interface Trial {
 }
 
 /** Shrinking a hang means sitting through it many times, so it is done with less patience and then confirmed. */
-export const SHORT_PATIENCE_MS = 150;
-const SHRINKING_MS = 20_000;
+const SHORT_PATIENCE_MS = 150;
+const SHRINKING_MS = 60_000;
 
 async function runScenario(stage: Stage, vocabulary: Vocabulary, steps: readonly Step[]): Promise<void> {
   const { files = ['F'], ids, setup = {} } = vocabulary;
@@ -29,7 +30,7 @@ async function runScenario(stage: Stage, vocabulary: Vocabulary, steps: readonly
 
 /** Throws the violation of the shortest failing scenario that it can find. */
 export async function checkProperty(stage: Stage, vocabulary: Vocabulary, trial: Trial): Promise<void> {
-  const { patience } = stage;
+  const patience = stage.statementPatience;
   let first: { error: unknown; at: number } | undefined;
   const property = fc.asyncProperty(scenarios(vocabulary), async (steps) => {
     if (first && performance.now() - first.at > SHRINKING_MS) return;
@@ -37,7 +38,7 @@ export async function checkProperty(stage: Stage, vocabulary: Vocabulary, trial:
       await runScenario(stage, vocabulary, steps);
     } catch (error) {
       first ??= { error, at: performance.now() };
-      stage.patience = Math.min(patience, SHORT_PATIENCE_MS);
+      if (error instanceof Silence) stage.statementPatience = Math.min(patience, SHORT_PATIENCE_MS);
       throw error;
     }
   });
@@ -46,7 +47,7 @@ export async function checkProperty(stage: Stage, vocabulary: Vocabulary, trial:
     numRuns: trial.runs,
     endOnFailure: !trial.shrink,
   });
-  stage.patience = patience;
+  stage.statementPatience = patience;
   if (!first) return;
   if (trial.shrink && counterexample) await runScenario(stage, vocabulary, counterexample[0]);
   // A race need not show twice, and then the scenario that did show it is the evidence.

@@ -37,11 +37,14 @@ export interface Report {
 export class Violation extends Error implements Failure {
   constructor(
     message: string,
-    readonly steps: readonly string[] = [],
+    public steps: readonly string[] = [],
   ) {
     super(message);
   }
 }
+
+/** An answer that was due did not come. */
+export class Silence extends Violation {}
 
 export function toFailure(error: unknown): Failure {
   if (error instanceof Violation) return { message: error.message, steps: error.steps };

@@ -60,7 +60,7 @@ export const RULES: readonly Rule[] = [
     'records',
     'READ gives what WRITE stored, and takes ELSE after DELETE',
     [],
-    property({ ports: 2, ids: ['A', MISSING_ID], files: ['F', 'G'], actions: ['read', 'read', 'write', 'delete'] }),
+    property({ ports: 1, ids: ['A', MISSING_ID], files: ['F', 'G'], actions: ['read', 'read', 'write', 'delete'] }),
   ),
   rule(
     'fields',
@@ -122,6 +122,8 @@ export const RULES: readonly Rule[] = [
       ids: ['A'],
       actions: [...QUEUEING, 'write', 'writeu', 'writev', 'writevu', 'matwrite', 'matwriteu'],
     }),
+    // With no locked read, which after a DELETE would bring in rule 3.
+    property({ ports: 2, ids: ['A'], actions: ['recordlocku', 'recordlockl', 'delete', 'deleteu'] }, ['recordlock']),
   ),
   rule(
     '10',

@@ -34,7 +34,7 @@ export async function checkScript(stage: Stage, script: readonly ScriptStep[]): 
       const pending = execute(await ports.session(port), parts as Statement);
       const answer = ports.renumber(await stage.inTime(pending, `the statement of port ${port}`));
       stage.tally.statements++;
-      ports.transcript.note(port, describeAnswer(answer));
+      ports.transcript.note(port, answer);
       if (!expect.some((expected) => matches(expected, answer))) {
         throw new Violation(`port ${port} got ${describeAnswer(answer)} instead of ${describeChoices(expect)}`);
       }

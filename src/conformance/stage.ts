@@ -2,6 +2,9 @@ import type { Adapter, Capability, Setup, Store, StoreSession } from './adapter.
 import { Tally, Violation } from './report.js';
 import { type Answer, type FileName, type Statement, statement } from './statements.js';
 
+/** A session may have to start a process, or to log in. */
+const OPENING_MS = 60_000;
+
 export interface InitialRecord {
   readonly file: FileName;
   readonly id: string;
@@ -14,11 +17,16 @@ export class Stage {
   tally = new Tally();
   private current: { setup: string; store: Store } | undefined;
 
+  /** The patience with a statement under test, which is cut while a failure is shrunk. */
+  statementPatience: number;
+
   constructor(
     readonly adapter: Adapter,
     /** Milliseconds to wait for an answer that is due. */
-    public patience: number,
-  ) {}
+    readonly patience: number,
+  ) {
+    this.statementPatience = patience;
+  }
 
   readonly has = (capability: Capability): boolean => this.adapter.capabilities.includes(capability);
 
@@ -30,10 +38,14 @@ export class Stage {
     return this.current.store;
   }
 
+  openSession(store: Store): Promise<StoreSession> {
+    return this.inTime(store.session(), 'opening a session', Math.max(this.patience, OPENING_MS));
+  }
+
   /** Gives a store with these records and no locks. */
   async prepare(setup: Setup, records: readonly InitialRecord[]): Promise<Store> {
     const store = await this.open(setup);
-    const session = await store.session();
+    const session = await this.openSession(store);
     try {
       for (const { file, id, data } of records) {
         const write = statement(data === undefined ? 'delete' : 'write', { file, id, data: data ?? '' });
@@ -62,10 +74,10 @@ export class Stage {
     await store?.close();
   }
 
-  async inTime<Result>(pending: Promise<Result>, what: string): Promise<Result> {
+  async inTime<Result>(pending: Promise<Result>, what: string, limit: number = this.patience): Promise<Result> {
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(() => reject(new Violation(`${what} did not end within ${this.patience} ms`)), this.patience);
+      timer = setTimeout(() => reject(new Violation(`${what} did not end within ${limit} ms`)), limit);
     });
     try {
       return await Promise.race([pending, late]);

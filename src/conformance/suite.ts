@@ -67,7 +67,7 @@ async function checkRule(
     return stage.has(capability);
   };
   stage.tally = new Tally();
-  stage.patience = because ? Math.min(settings.patience, PATIENCE_AFTER_FAILURE_MS) : settings.patience;
+  stage.statementPatience = because ? Math.min(settings.patience, PATIENCE_AFTER_FAILURE_MS) : settings.patience;
   let status: RuleResult['status'] = 'not supported';
   let failure: Failure | undefined;
   for (const check of rule.checks) {

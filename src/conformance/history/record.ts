@@ -16,6 +16,8 @@ import { FIRST_RECORD, PLACES, runWorkload } from './workload.js';
 
 const WORKERS = 4;
 const RUNS_PER_LAP = 4;
+const LOG_BYTES_PER_STATEMENT = 160;
+const LONGEST_LAP_MS = 1000;
 /** Bounds the memory that one history takes. */
 const LAPS_PER_HISTORY = 25;
 const USED: readonly Capability[] = ['waits', 'timeouts', 'deadlocks', 'fileLocks', 'transactions', 'listing', 'kill'];
@@ -26,10 +28,10 @@ interface Worker {
   readonly done: Promise<void>;
 }
 
-/** A history is a number of laps, each of which lasts a random time and ends with a kill. */
+/** A history is a number of laps, each of which lasts a random number of statements and ends with a kill. */
 export async function checkHistories(stage: Stage, trial: Trial, has: Stage['has']): Promise<void> {
   const capabilities = USED.filter(has);
-  const lap = fc.record({ length: fc.integer({ min: 20, max: 120 }), victim: fc.nat(WORKERS - 1) });
+  const lap = fc.record({ length: fc.integer({ min: 200, max: 2000 }), victim: fc.nat(WORKERS - 1) });
   const laps = fc.sample(fc.noBias(lap), { seed: trial.seed, numRuns: Math.ceil(trial.runs / RUNS_PER_LAP) });
   for (let first = 0; first < laps.length; first += LAPS_PER_HISTORY) {
     const store = await stage.prepare(
@@ -98,7 +100,7 @@ class Recorder {
 
   private async start(): Promise<void> {
     const number = ++this.started;
-    const session = await this.store.session();
+    const session = await this.stage.openSession(this.store);
     const plan = {
       seed: this.seed,
       worker: number,
@@ -111,11 +113,12 @@ class Recorder {
     done.catch(() => {});
     this.workers.add({ number, session, done });
     const deadline = now() + this.stage.patience;
-    while (!statSync(plan.log, { throwIfNoEntry: false })?.size && now() < deadline) await sleep(1);
+    while (sizeOf(plan.log) === 0 && now() < deadline) await sleep(1);
   }
 
   private async watch(length: number): Promise<void> {
-    for (const end = now() + length; now() < end; await sleep(3)) {
+    const goal = this.logged() + length * LOG_BYTES_PER_STATEMENT;
+    for (const end = now() + LONGEST_LAP_MS; this.logged() < goal && now() < end; await sleep(3)) {
       if (!this.capabilities.includes('listing')) continue;
       const from = now();
       const locks = await this.stage.inTime(this.store.locks?.() ?? missingMethod('listing', 'locks'), 'the listing');
@@ -125,6 +128,10 @@ class Recorder {
           this.sightings.push({ worker: number, from, to });
       }
     }
+  }
+
+  private logged(): number {
+    return [...this.workers].reduce((sum, { number }) => sum + sizeOf(this.logOf(number)), 0);
   }
 
   private async kill(worker: Worker): Promise<void> {
@@ -147,6 +154,10 @@ class Recorder {
       log.close();
     }
   }
+}
+
+function sizeOf(path: string): number {
+  return statSync(path, { throwIfNoEntry: false })?.size ?? 0;
 }
 
 function describeEvents(events: readonly HistoryEvent[]): string[] {

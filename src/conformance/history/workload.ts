@@ -90,7 +90,7 @@ class Workload {
   private async increment(op: Op, place: Place, read: Answer): Promise<void> {
     if (read.status !== 'found') return;
     // Some records span several pages, so that half a write would show.
-    const filler = `${this.plan.worker}.${this.draws}]`.repeat(this.pick([1, 1, 2, 20, 1500]));
+    const filler = `${this.plan.worker}.${this.draws}]`.repeat(this.pick([1, 1, 1, 1, 2, 2, 20, 800]));
     await this.run(op, { ...place, data: `${versionOf(`${read.data}`).count + 1}^${filler}` });
   }
 

@@ -3,7 +3,7 @@
 import { type Answer, matches, modeOf, type Statement } from '../statements.js';
 import { blockersOf, reachedFrom, stuckWaiters } from './blockers.js';
 import { endTransaction, perform } from './effects.js';
-import { type Config, copy, type Request, type State } from './state.js';
+import { type Config, copy, type Request, type State, same } from './state.js';
 
 export class Model {
   private constructor(
@@ -57,19 +57,18 @@ export class Model {
   }
 
   private change(apply: (state: State) => void): Model {
-    const found = new Map<string, State>();
-    const explore = (state: State): void => {
-      const key = JSON.stringify(state);
-      if (found.has(key)) return;
-      found.set(key, state);
-      for (const request of state.queue) endings(this.config, state, request).forEach(explore);
-    };
-    for (const state of this.states.map(copy)) {
-      apply(state);
-      explore(state);
+    const reachable = this.states.map(copy);
+    reachable.forEach(apply);
+    // The loop also visits the states that it adds.
+    for (const state of reachable) {
+      for (const next of state.queue.flatMap((request) => endings(this.config, state, request))) {
+        if (!reachable.some((known) => same(known, next))) reachable.push(next);
+      }
     }
-    const resting = [...found.values()].filter((state) => canRest(this.config, state));
-    return new Model(this.config, resting);
+    return new Model(
+      this.config,
+      reachable.filter((state) => canRest(this.config, state)),
+    );
   }
 }
 
@@ -91,12 +90,13 @@ function endings(config: Config, state: State, request: Request): State[] {
     const blockers = must.length + may.length > 0 ? [...reached].filter((other) => other !== port) : [];
     end(() => [...blockers, ...(full ? [0] : [])].map((blocker) => ({ status: 'locked', port: blocker })));
   }
+  if (!reached.has(port)) return next;
   // A statement with a LOCKED clause never waits, so it closes no cycle.
   const waiting = {
     ...state,
     queue: state.queue.filter((each) => each.statement.wait !== false || waitsForever(each.statement)),
   };
-  if (reached.has(port) && stuckWaiters(config, waiting, 'all').includes(request)) {
+  if (stuckWaiters(config, waiting, 'all').includes(request)) {
     const tableIsFull = state.holds.length >= (config.maxLocks ?? Infinity);
     end((after) => {
       if (statement.op === 'commit') endTransaction(after, port, 'rollback');

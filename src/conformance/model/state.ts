@@ -50,6 +50,11 @@ export function copy(state: State): State {
   };
 }
 
+export function same(one: State, other: State): boolean {
+  const sameQueue = one.queue.length === other.queue.length && one.queue.every((each, at) => each === other.queue[at]);
+  return sameQueue && JSON.stringify(one) === JSON.stringify(other);
+}
+
 /** The id that a statement locks or unlocks. */
 export function targetOf({ op, id }: Statement): string | null {
   return op === 'filelock' || op === 'fileunlock' ? null : id;

@@ -1,0 +1,3 @@
+import { describeTopology } from './matrix.js';
+
+describeTopology('one-thread', 100, 8);

@@ -1,0 +1,3 @@
+import { describeTopology } from './matrix.js';
+
+describeTopology('processes', 300, 4);

@@ -1,0 +1,3 @@
+import { describeTopology } from './matrix.js';
+
+describeTopology('threads', 200, 4);
