@@ -115,15 +115,18 @@ export class Queues {
   /** Moves every queue that can move. */
   settle(): void {
     const { touched, nodes } = this;
-    if (touched.size === 0) return;
-    for (const lock of touched) {
-      touched.delete(lock);
-      if (nodes.isFileLock(lock)) {
-        this.serveFile(lock);
-      } else {
+    while (touched.size > 0) {
+      // Records first: those in their queues came before any request that waits for the whole file.
+      for (const lock of touched) {
+        if (nodes.isFileLock(lock)) continue;
+        touched.delete(lock);
         this.serveRecord(lock);
         if (!touched.has(lock)) this.freeIfUnused(lock);
       }
+      if (touched.size === 0) return;
+      const [fileLock] = touched;
+      touched.delete(fileLock);
+      this.serveFile(fileLock);
     }
   }
 
