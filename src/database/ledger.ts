@@ -2,6 +2,7 @@ import type { EngineFile, LockMode, RecordRef } from '../engine/engine.js';
 
 /** A lock as its session remembers it. `file` is the handle that it was taken through. */
 export interface HeldLock extends RecordRef {
+  file: EngineFile;
   mode: LockMode;
 }
 

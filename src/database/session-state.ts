@@ -68,7 +68,7 @@ export class SessionState {
       return answer;
     }
     held.mode = answer.mode;
-    transaction?.noteRetaken(held);
+    transaction?.noteRetaken(held, file);
     if (wanted === answer.mode || !this.dialect.readlDowngrades || transaction) return answer;
     held.mode = wanted;
     const downgraded = this.engine.downgrade(file, id);

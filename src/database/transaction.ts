@@ -35,8 +35,11 @@ export class Transaction {
   }
 
   /** A lock that was let go and asked for again is as good as newly taken. */
-  noteRetaken(lock: HeldLock): void {
-    if (this.fates.get(lock) === 'released') this.taken.add(lock);
+  noteRetaken(lock: HeldLock, through: EngineFile): void {
+    if (this.fates.get(lock) === 'released') {
+      this.taken.add(lock);
+      lock.file = through;
+    }
     this.fates.delete(lock);
   }
 

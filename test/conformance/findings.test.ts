@@ -19,3 +19,17 @@ test.for(['releaseAll', 'close'] as const)(
     expect(await locking).toEqual({ status: 'ok' });
   },
 );
+
+test('in qm, a lock that a transaction lets go and takes again belongs to the handle that took it again', async () => {
+  const { db, session, file } = await tempFile({}, { emulation: 'qm' });
+  const second = await session.open('STOCK');
+  await file.readu('A');
+  await session.transaction(async () => {
+    await file.close();
+    await second.readu('A');
+    await second.writeu('A', ['kept']);
+  });
+  expect(await db.locks()).toHaveLength(1);
+  await second.close();
+  expect(await db.locks()).toEqual([]);
+});
