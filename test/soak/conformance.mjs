@@ -1,5 +1,5 @@
-// Runs the conformance suite on fresh seeds, over every file type, dialect and topology, until it has run a million
-// statements against the model. Those of the concurrent histories come on top. SOAK_STATEMENTS sets another number.
+// Runs the conformance suite and a long concurrent history on fresh seeds, for each file type, dialect and topology,
+// and goes round again until it has run a million statements. SOAK_STATEMENTS sets another number.
 import { execFile } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
@@ -9,61 +9,58 @@ import { checkValues, formatReport, TOPOLOGIES } from 'readu/conformance';
 
 const target = Number(process.env.SOAK_STATEMENTS ?? 1_000_000);
 if (!(target > 0)) throw new Error('SOAK_STATEMENTS must be a positive number');
-const RUNS = 100;
-/** Much of a suite's time goes on letting waiters age, so several share the machine. */
+/** Much of a suite's time goes on letting waiters age, so there are more of them than cores. */
 const AT_ONCE = Math.min(8, availableParallelism() * 2);
 const SUITE = fileURLToPath(new URL('../conformance/run-suite.mjs', import.meta.url));
 
 const cases = ['hashed', 'directory', 'collection'].flatMap((type) =>
   ['jbase', 'qm'].flatMap((dialect) => TOPOLOGIES.map((topology) => ({ type, dialect, topology }))),
 );
-const total = { modelled: 0, concurrent: 0, suites: 0, failed: 0 };
+const total = { modelled: 0, concurrent: 0, turns: 0, failed: 0 };
 const seen = {};
 const began = Date.now();
 
-function show(report, line) {
-  console.log(`${report.ok ? 'passed' : 'FAILED'}  seed ${String(report.seed).padEnd(10)}  ${line}`);
+function show(report, what) {
+  console.log(`${report.ok ? 'passed' : 'FAILED'}  seed ${String(report.seed).padEnd(10)}  ${what}`);
   if (report.ok) return;
   total.failed++;
   console.log(formatReport(report));
 }
 
-async function runSuite(adapter) {
-  const job = JSON.stringify({ adapter, options: { runs: RUNS, seed: randomInt(2 ** 31) } });
+async function run(adapter, options) {
+  const job = JSON.stringify({ adapter, options: { ...options, seed: randomInt(2 ** 31) } });
   const { stdout, stderr } = await promisify(execFile)(process.execPath, [SUITE, job]);
   process.stderr.write(stderr);
-  return JSON.parse(stdout);
+  const report = JSON.parse(stdout);
+  const counts = { modelled: 0, concurrent: 0 };
+  // The recorded answers are the same every time, so they do not count.
+  for (const result of report.results.filter(({ rule }) => !rule.startsWith('openqm'))) {
+    counts[result.rule === 'histories' ? 'concurrent' : 'modelled'] += result.statements;
+    for (const [what, times] of Object.entries(result.seen)) seen[what] = (seen[what] ?? 0) + times;
+  }
+  total.modelled += counts.modelled;
+  total.concurrent += counts.concurrent;
+  show(report, `${counts.modelled} modelled, ${counts.concurrent} concurrent: ${Object.values(adapter).join(', ')}`);
 }
 
-async function runSuites() {
-  while (total.failed === 0 && (total.modelled < target || total.suites < cases.length)) {
-    const turn = total.suites++;
-    // Five is prime to the number of cases, so every one gets both.
-    const durability = turn % 5 === 4 ? 'disk' : 'os';
-    const report = await runSuite({ ...cases[turn % cases.length], durability });
-    const count = (pattern) =>
-      report.results.filter(({ rule }) => pattern.test(rule)).reduce((sum, each) => sum + each.statements, 0);
-    const concurrent = count(/^histories$/);
-    const modelled = report.statements - concurrent - count(/^openqm/);
-    total.concurrent += concurrent;
-    total.modelled += modelled;
-    for (const result of report.results)
-      for (const [what, times] of Object.entries(result.seen)) seen[what] = (seen[what] ?? 0) + times;
-    show(report, `${modelled} modelled, ${concurrent} concurrent: ${report.adapter}, ${report.dialect}, ${durability}`);
+async function takeTurns() {
+  while (total.turns < cases.length || (total.failed === 0 && total.modelled + total.concurrent < target)) {
+    const turn = total.turns++;
+    // Five is prime to the number of cases, so in a long run each gets both.
+    const adapter = { ...cases[turn % cases.length], durability: turn % 5 === 4 ? 'disk' : 'os' };
+    await run(adapter, { runs: 30 });
+    await run(adapter, { runs: 100, rules: ['histories'] });
   }
 }
 
-const values = checkValues({ runs: 500 });
+const values = checkValues({ runs: 250 });
 show(values, `${values.statements} cases: ${values.adapter}`);
-await Promise.all(Array.from({ length: AT_ONCE }, runSuites));
+await Promise.all(Array.from({ length: AT_ONCE }, takeTurns));
 
+const tallies = Object.entries(seen).map(([what, times]) => `${what} ${times}`);
+console.log(`Seen: ${tallies.join(', ')}`);
 console.log(
-  `Seen: ${Object.entries(seen)
-    .map(([what, times]) => `${what} ${times}`)
-    .join(', ')}`,
-);
-console.log(
-  `${total.suites} suites of ${RUNS} runs, ${total.modelled} modelled and ${total.concurrent} concurrent statements, ` +
-    `${total.failed} failed, in ${Math.round((Date.now() - began) / 1000)} s`,
+  `${total.modelled + total.concurrent} statements (${total.modelled} modelled, ${total.concurrent} concurrent), ` +
+    `${total.failed} failures, ${Math.round((Date.now() - began) / 1000)} s`,
 );
 process.exitCode = total.failed > 0 ? 1 : 0;

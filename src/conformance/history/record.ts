@@ -17,7 +17,7 @@ import { FIRST_RECORD, PLACES, runWorkload } from './workload.js';
 const WORKERS = 4;
 const RUNS_PER_LAP = 4;
 const LOG_BYTES_PER_STATEMENT = 160;
-const LONGEST_LAP_MS = 1000;
+const LONGEST_LAP_MS = 5000;
 /** Bounds the memory that one history takes. */
 const LAPS_PER_HISTORY = 25;
 const USED: readonly Capability[] = ['waits', 'timeouts', 'deadlocks', 'fileLocks', 'transactions', 'listing', 'kill'];

@@ -20,6 +20,9 @@ export function perform(config: Config, state: State, request: Request): Answer[
   if (op === 'releaseAll') release(state, port, () => true);
   if (op === 'reopen') {
     release(state, port, (hold) => hold.file === file && (config.dialect === 'jbase' || hold.handle === handle));
+    for (const hold of state.holds) {
+      if (hold.port === port && hold.file === file && hold.handle === handle) hold.handle = undefined;
+    }
   }
   if (op === 'begin') state.transactions[port] = [];
   if (op === 'commit' || op === 'rollback') endTransaction(state, port, op);
@@ -36,7 +39,10 @@ function take(config: Config, state: State, request: Request, mode: Mode): void 
     return;
   }
   if (mode === 'exclusive' || (config.dialect === 'qm' && !inTransaction)) held.mode = mode;
-  if (held.fate === 'released') held.taken = true;
+  if (held.fate === 'released') {
+    held.taken = true;
+    held.handle = statement.handle;
+  }
   held.fate = undefined;
 }
 

@@ -10,7 +10,8 @@ export interface Hold {
   readonly file: FileName;
   /** Null for the file lock. */
   readonly id: string | null;
-  readonly handle: number;
+  /** The file variable that it was taken through, unless that has been closed. */
+  handle: number | undefined;
   mode: Mode;
   /** Taken inside the transaction under way. */
   taken?: boolean | undefined;
