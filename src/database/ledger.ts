@@ -4,6 +4,8 @@ import type { EngineFile, LockMode, RecordRef } from '../engine/engine.js';
 export interface HeldLock extends RecordRef {
   file: EngineFile;
   mode: LockMode;
+  /** The commits under way that rely on it. */
+  writes: Set<Promise<void>> | undefined;
 }
 
 /** The locks that a session has taken and not released. The engine may since have taken some away. */
@@ -20,7 +22,7 @@ export class Ledger {
       locks = new Map();
       this.files.set(file.key, locks);
     }
-    const lock: HeldLock = { file, id, mode };
+    const lock: HeldLock = { file, id, mode, writes: undefined };
     locks.set(id, lock);
     return lock;
   }

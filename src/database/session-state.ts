@@ -48,8 +48,18 @@ export class SessionState {
     if (request.signal?.aborted) throw abortedError(request.signal);
     const wanted = this.settings.readlIsExclusive ? 'exclusive' : mode;
     const answer = this.engine.lock(file, id, wanted, request);
-    if (answer instanceof Promise) return answer.then((settled) => this.noteAnswer(file, id, wanted, settled));
-    return this.noteAnswer(file, id, wanted, answer);
+    if (!(answer instanceof Promise)) return this.noteAnswer(file, id, wanted, answer);
+    return answer.then((settled) => {
+      // Another task of this session may have released or downgraded the lock since it was granted.
+      const stale =
+        settled.status === 'granted' && !this.closed && this.engine.holds?.(file, id, settled.mode) === false;
+      return stale ? this.lock(file, id, mode, request) : this.noteAnswer(file, id, wanted, settled);
+    });
+  }
+
+  /** The commits to wait for before asking for a lock again, since they may change the record and release it. */
+  writesUnder(file: EngineFile, id: string): Set<Promise<void>> | undefined {
+    return this.commits.size > 0 ? this.ledger.find(file, id)?.writes : undefined;
   }
 
   private noteAnswer(
@@ -75,13 +85,13 @@ export class SessionState {
     return downgraded ? downgraded.then(() => answer) : answer;
   }
 
-  /** Puts a lock back as it was before a statement that then failed. */
-  async restore(file: EngineFile, id: string, before: LockMode | undefined): Promise<void> {
+  /** Puts a lock back as it was before a statement that then failed: `earlier`, in the mode `before`. */
+  async restore(file: EngineFile, id: string, earlier?: HeldLock, before?: LockMode): Promise<void> {
     const held = this.ledger.find(file, id);
     if (!held || this.closed) return;
-    if (before === undefined) return this.release([held]);
+    if (held !== earlier) return this.release([held]);
     if (before === 'exclusive' || held.mode === 'shared' || this.activeTransaction) return;
-    held.mode = before;
+    held.mode = 'shared';
     await this.engine.downgrade(file, id);
   }
 
@@ -91,11 +101,18 @@ export class SessionState {
       for (const lock of locks) transaction.noteFate(lock, 'released');
       return;
     }
+    if (this.commits.size > 0 && locks.some((lock) => lock.writes)) return this.releaseAfterWrites(locks);
     this.ledger.forget(locks);
     return locks.length > 0 ? this.engine.unlock(locks) : undefined;
   }
 
-  /** Releases locks, but not from under a write that the caller started and did not await. */
+  /** A lock is never released from under a write that another task, or a caller that did not await it, started. */
+  private async releaseAfterWrites(locks: readonly HeldLock[]): Promise<void> {
+    await Promise.allSettled(locks.flatMap((lock) => [...(lock.writes ?? NONE)]));
+    if (!this.closed) await this.release(this.stillHeld(locks));
+  }
+
+  /** Lets all of the session's writes finish, and then releases locks. */
   async releaseAfterCommits(choose: () => HeldLock[]): Promise<void> {
     if (this.commits.size > 0) await Promise.allSettled(this.commits);
     if (!this.closed) await this.release(choose());
@@ -123,13 +140,16 @@ export class SessionState {
     const commit = relied
       ? { changes: [change], relied, guarded: NONE, release: keepLock ? NONE : relied, onReleased: this.ledger.forget }
       : this.plan([change], [change], NONE);
-    return this.track(this.engine.commit(commit));
+    return this.track(this.engine.commit(commit), commit.relied);
   }
 
   async clear(file: EngineFile): Promise<void> {
     if (this.settings.mustLock) this.requireFileLock(file);
     const transaction = this.activeTransaction;
-    if (!transaction) return this.track(this.engine.clear(file, this.plan(NONE, [{ file, id: WHOLE_FILE }], NONE)));
+    if (!transaction) {
+      const plan = this.plan(NONE, [{ file, id: WHOLE_FILE }], NONE);
+      return this.track(this.engine.clear(file, plan), plan.relied);
+    }
     for await (const id of this.select(file, '')) transaction.add({ file, id, content: undefined });
   }
 
@@ -153,11 +173,12 @@ export class SessionState {
       const release = this.stillHeld(transaction.releasedByCommit());
       const plan = this.plan(changes, changes, release);
       const relied = [...new Set([...plan.relied, ...this.stillHeld(transaction.locks())])];
-      await this.track(this.engine.commit({ ...plan, relied }));
+      await this.track(this.engine.commit({ ...plan, relied }), relied);
       return result;
     } catch (error) {
       const bodyFailed = !transaction.ending;
       transaction.ending = true;
+      transaction.rolledBack = true;
       if (!this.closed) await this.release(this.stillHeld(transaction.releasedByRollback()));
       throw bodyFailed ? error : toReaduError(error);
     } finally {
@@ -174,7 +195,7 @@ export class SessionState {
     await this.engine.close();
   }
 
-  private stillHeld(locks: HeldLock[]): HeldLock[] {
+  private stillHeld(locks: readonly HeldLock[]): HeldLock[] {
     return locks.filter((lock) => this.ledger.find(lock.file, lock.id) === lock);
   }
 
@@ -192,7 +213,7 @@ export class SessionState {
     changes: readonly Change[],
     touched: readonly Omit<Change, 'content'>[],
     release: readonly HeldLock[],
-  ): Commit {
+  ): Commit & { relied: HeldLock[] } {
     const relied: HeldLock[] = [];
     const guarded: EngineFile[] = [];
     for (const { file, id } of touched) {
@@ -203,10 +224,14 @@ export class SessionState {
     return { changes, relied, guarded, release, onReleased: this.ledger.forget };
   }
 
-  private track(commit: MaybePromise<void>): MaybePromise<void> {
+  private track(commit: MaybePromise<void>, relied: readonly HeldLock[]): MaybePromise<void> {
     if (!commit) return;
-    const forget = (): boolean => this.commits.delete(commit);
+    const forget = (): void => {
+      this.commits.delete(commit);
+      for (const lock of relied) if (lock.writes?.delete(commit) && lock.writes.size === 0) lock.writes = undefined;
+    };
     this.commits.add(commit);
+    for (const lock of relied) lock.writes = (lock.writes ?? new Set<Promise<void>>()).add(commit);
     commit.then(forget, forget);
     return commit;
   }

@@ -18,6 +18,7 @@ import { fromMatrix, toMatrix } from '../records/matrix.js';
 import { replaceAt } from '../records/positions.js';
 import { nextTurn, turnIsDue } from './fairness.js';
 import { fieldValue, toField, toMatrixSize, toWritableField } from './fields.js';
+import type { HeldLock } from './ledger.js';
 import {
   checkOptions,
   ENCODING_RULES,
@@ -62,6 +63,7 @@ export class Statements {
     const { session, file } = this;
     let id: string | undefined;
     let grant: Granted | undefined;
+    let earlier: HeldLock | undefined;
     let before: LockMode | undefined;
     try {
       id = this.checkId(rawId);
@@ -70,12 +72,16 @@ export class Statements {
       if (form !== 'record') this.codec.requireFields();
       const number = form === 'record' ? 0 : form === 'value' ? toField(argument) : toMatrixSize(argument);
       if (mode) {
-        before = session.ledger.find(file, id)?.mode;
+        const transaction = session.activeTransaction;
+        while (session.writesUnder(file, id)) await this.awaitOwnWrites(id);
+        earlier = session.ledger.find(file, id);
+        before = earlier?.mode;
         let answer = session.lock(file, id, mode, options ? toRequest(options, false) : PLAIN_READ);
         if (answer instanceof Promise) answer = await answer;
         if (answer.status === 'locked') return await refusal(answer);
         grant = answer;
         this.checkOpen();
+        transaction?.checkNotRolledBack();
       }
       let stored = session.get(file, id, grant);
       if (stored instanceof Promise) stored = await stored;
@@ -84,7 +90,7 @@ export class Statements {
       if ((!mode || before) && turnIsDue()) await nextTurn();
       return result;
     } catch (error) {
-      if (grant && id) await session.restore(file, id, before);
+      if (grant && id) await session.restore(file, id, earlier, before);
       throw toReaduError(error, file.name, id);
     }
   }
@@ -152,19 +158,28 @@ export class Statements {
 
   async lock(id: string, mode: LockMode, options: LockOptions | undefined): Promise<Ok | Locked> {
     const { session, file } = this;
+    const transaction = session.activeTransaction;
     try {
       this.checkOpen();
       checkOptions(options, LOCK_RULES);
-      const before = session.ledger.find(file, id)?.mode;
+      while (session.writesUnder(file, id)) await this.awaitOwnWrites(id);
+      const earlier = session.ledger.find(file, id);
+      const before = earlier?.mode;
       let answer = session.lock(file, id, mode, options ?? NO_OPTIONS);
       if (answer instanceof Promise) answer = await answer;
       if (answer.status === 'locked') return await refusal(answer);
-      if (this.closed) await session.restore(file, id, before);
+      if (this.closed || transaction?.rolledBack) await session.restore(file, id, earlier, before);
       this.checkOpen();
+      transaction?.checkNotRolledBack();
       return { status: 'ok' };
     } catch (error) {
       throw toReaduError(error, file.name, id);
     }
+  }
+
+  private async awaitOwnWrites(id: string): Promise<void> {
+    await Promise.allSettled(this.session.writesUnder(this.file, id) ?? []);
+    this.checkOpen();
   }
 
   /** With `wholeFile`, FILEUNLOCK. */
@@ -208,7 +223,9 @@ export class Statements {
   async update(rawId: unknown, change: (record: never) => unknown, options: LockOptions | undefined): Promise<object> {
     const { session, file, codec } = this;
     let id: string | undefined;
+    const transaction = session.activeTransaction;
     let key: string | undefined;
+    let transient = false;
     let locked = false;
     let inCallback = false;
     try {
@@ -219,17 +236,21 @@ export class Statements {
       }
       const encoding = codec.encoding(options?.encoding);
       const wanted = UpdateQueue.keyOf(file, id);
-      let remaining = session.updates.enter(wanted, options ?? NO_OPTIONS);
+      let remaining = session.updates.enter(wanted, file, options ?? NO_OPTIONS);
       if (remaining instanceof Promise) remaining = await remaining;
       if (!remaining) return await refusal({ status: 'locked', port: session.engine.port });
       key = wanted;
       this.checkOpen();
+      while (session.writesUnder(file, id)) await this.awaitOwnWrites(id);
+      transaction?.checkNotRolledBack();
 
-      let answer = session.lock(file, id, 'exclusive', toRequest(remaining, !session.activeTransaction));
+      transient = !session.activeTransaction;
+      let answer = session.lock(file, id, 'exclusive', toRequest(remaining, transient));
       if (answer instanceof Promise) answer = await answer;
       if (answer.status === 'locked') return await refusal(answer);
       locked = true;
       this.checkOpen();
+      transaction?.checkNotRolledBack();
       let stored = session.get(file, id, answer);
       if (stored instanceof Promise) stored = await stored;
       const current = stored ? codec.decode(stored, encoding) : codec.empty();
@@ -241,6 +262,7 @@ export class Statements {
       inCallback = false;
 
       this.checkOpen();
+      transaction?.checkNotRolledBack();
       if (session.ledger.find(file, id) !== held || held?.mode !== 'exclusive') {
         throw new ReaduError('LOCK_LOST', 'this session let go of the lock while the update callback ran');
       }
@@ -250,9 +272,11 @@ export class Statements {
       if (turnIsDue()) await nextTurn();
       return { status: 'ok', record: Array.isArray(next) ? DynArray.from(next) : next };
     } catch (error) {
-      if (locked && id) await session.restore(file, id, undefined);
+      if (locked && id) await session.restore(file, id);
       throw inCallback ? error : toReaduError(error, file.name, id);
     } finally {
+      // A transaction that began meanwhile keeps the lock, which then no longer ends by itself.
+      if (transient && id && session.activeTransaction) void this.harden(id);
       if (key) session.updates.leave(key);
     }
   }
@@ -270,9 +294,7 @@ export class Statements {
 
   /** A callback that takes long may be waiting for another lock, so from then on its own can be part of a cycle. */
   private async whileHeld(id: string, pending: PromiseLike<unknown>): Promise<unknown> {
-    const harden = async (): Promise<void> => this.session.engine.harden(this.file, id);
-    // If hardening fails, so will the write that follows, and that is where it is reported.
-    const timer = setTimeout(() => harden().catch(() => {}), TRANSIENT_MS).unref();
+    const timer = setTimeout(() => this.harden(id), TRANSIENT_MS).unref();
     try {
       return await pending;
     } finally {
@@ -280,10 +302,19 @@ export class Statements {
     }
   }
 
+  private async harden(id: string): Promise<void> {
+    try {
+      await this.session.engine.harden(this.file, id);
+    } catch {
+      // If hardening fails, so will the commit that follows, and that is where it is reported.
+    }
+  }
+
   async close(): Promise<void> {
     const { session, file } = this;
     if (this.closed || session.closed) return;
     this.closed = true;
+    session.updates.cancel(closedError('file handle'), file);
     try {
       await session.engine.cancelWaits(file);
       const { closeReleasesWholeFile } = session.dialect;

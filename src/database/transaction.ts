@@ -1,4 +1,5 @@
 import type { Change, EngineFile } from '../engine/engine.js';
+import { ReaduError } from '../errors.js';
 import type { HeldLock } from './ledger.js';
 
 /** The writes that a transaction has buffered, and what becomes of each lock at its end. */
@@ -10,6 +11,13 @@ export class Transaction {
   private readonly fates = new Map<HeldLock, 'written' | 'released' | 'kept'>();
   /** Set once the callback has ended, after which the session's statements are no part of it. */
   ending = false;
+  rolledBack = false;
+
+  /** For a statement that began inside the transaction and had to wait: it must not take effect by itself. */
+  checkNotRolledBack(): void {
+    if (this.rolledBack)
+      throw new ReaduError('ABORTED', 'the transaction in which this statement began was rolled back');
+  }
 
   find(file: EngineFile, id: string): Change | undefined {
     return this.files.get(file.key)?.get(id);

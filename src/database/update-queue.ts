@@ -4,6 +4,7 @@ import type { EngineFile, WaitOptions } from '../engine/engine.js';
 import { abortedError, ReaduError } from '../errors.js';
 
 interface Turn {
+  readonly file: EngineFile;
   start(): void;
   fail(error: Error): void;
 }
@@ -20,7 +21,11 @@ export class UpdateQueue {
   }
 
   /** Gives the options that remain for the lock itself, or undefined if the turn did not come in time. */
-  enter(key: string, options: WaitOptions): WaitOptions | undefined | Promise<WaitOptions | undefined> {
+  enter(
+    key: string,
+    file: EngineFile,
+    options: WaitOptions,
+  ): WaitOptions | undefined | Promise<WaitOptions | undefined> {
     if (!this.lines.has(key)) {
       this.lines.set(key, undefined);
       return options;
@@ -39,6 +44,7 @@ export class UpdateQueue {
         disarm();
       };
       const turn: Turn = {
+        file,
         start: () => {
           leaveLine();
           const { timeout } = options;
@@ -64,7 +70,10 @@ export class UpdateQueue {
     else this.lines.delete(key);
   }
 
-  cancel(error: Error): void {
-    for (const line of this.lines.values()) for (const turn of line ?? []) turn.fail(error);
+  /** Fails the calls that wait their turn, or only those made through `file`. */
+  cancel(error: Error, file?: EngineFile): void {
+    for (const line of this.lines.values()) {
+      for (const turn of line ?? []) if (!file || turn.file === file) turn.fail(error);
+    }
   }
 }

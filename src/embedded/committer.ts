@@ -24,6 +24,8 @@ export class Committer {
   private readonly durable: boolean;
   /** By file key, how many of the session's commits need its one write pass. */
   private readonly passes = new Map<number, number>();
+  /** Called when a pass is next released. */
+  private readonly afterPass: (() => void)[] = [];
   private commits = 0;
 
   constructor(
@@ -145,6 +147,7 @@ export class Committer {
   }
 
   private async awaitPass(file: EngineFile): Promise<boolean> {
+    while (this.mustYield(file)) await new Promise<void>((resolve) => this.afterPass.push(resolve));
     this.checkOpen();
     this.countPass(file, 1);
     try {
@@ -162,6 +165,7 @@ export class Committer {
     let granted = 0;
     try {
       for (const file of files) {
+        if (this.mustYield(file)) break;
         this.countPass(file, 1);
         counted++;
         const answer = this.context.waits.request(this.owner, file.key, PASS_ID, PASS_FLAGS, NO_WAIT);
@@ -174,9 +178,16 @@ export class Committer {
     return granted === files.length;
   }
 
+  /** Overlapping commits that all joined the session's pass would keep a file lock waiting for ever. */
+  private mustYield({ key }: EngineFile): boolean {
+    return Boolean(this.passes.get(key)) && this.context.locks.passBlocksFileLock(this.owner, key, PASS_ID);
+  }
+
   private dropPasses(files: readonly EngineFile[]): void {
     for (const file of files) {
-      if (this.countPass(file, -1) === 0) this.context.locks.release(this.owner, file.key, PASS_ID, false);
+      if (this.countPass(file, -1) > 0) continue;
+      this.context.locks.release(this.owner, file.key, PASS_ID, false);
+      if (this.afterPass.length > 0) for (const resume of this.afterPass.splice(0)) resume();
     }
   }
 

@@ -54,6 +54,10 @@ export class EmbeddedSession implements EngineSession {
     return this.context.waits.request(this.owner, file.key, id, flags, request, file);
   }
 
+  holds(file: EngineFile, id: string, mode: LockMode): boolean {
+    return this.context.locks.holds(this.owner, file.key, id, mode === 'exclusive');
+  }
+
   downgrade(file: EngineFile, id: string): void {
     this.context.locks.submitSurely(this.owner, Kind.downgrade, file.key, 0, id);
   }

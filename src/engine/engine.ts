@@ -114,6 +114,8 @@ export interface EngineSession {
 
   /** Takes or upgrades a lock. Several requests of one session may wait at once. */
   lock(file: EngineFile, id: string, mode: LockMode, request: LockRequest): MaybePromise<Granted | Locked>;
+  /** Whether a lock is still as it was granted, from an engine that can change it before the grant is delivered. */
+  holds?(file: EngineFile, id: string, mode: LockMode): boolean;
   downgrade(file: EngineFile, id: string): MaybePromise<void>;
   /** Makes a transient lock an ordinary one. */
   harden(file: EngineFile, id: string): MaybePromise<void>;

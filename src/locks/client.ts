@@ -9,6 +9,7 @@ import { type ClaimInfo, listClaims, lockState } from './inspection.js';
 import {
   Flag,
   Local,
+  Lock,
   Member,
   OVERTAKE_MICROS,
   PORT_COUNT,
@@ -65,6 +66,11 @@ export class LockClient {
 
   get isMember(): boolean {
     return this.memory.words[Local.standing] !== Standing.outside;
+  }
+
+  /** Changes when this process joins again, having lost all of its locks. */
+  get epoch(): number {
+    return this.memory.words[Local.epoch];
   }
 
   get ownName(): string {
@@ -163,6 +169,24 @@ export class LockClient {
   /** Under the latch. */
   holdOf(owner: LockOwner, file: number, id: string): number {
     return this.isRegistered(owner) ? this.replica.nodes.holdOf(this.findLock(file, id), owner.node) : 0;
+  }
+
+  /** It does not read the journal, so it is sure only of what this process has done. */
+  holds(owner: LockOwner, file: number, id: string, exclusive: boolean): boolean {
+    return this.memory.run(() => {
+      const hold = this.holdOf(owner, file, id);
+      return hold !== 0 && (!exclusive || this.replica.nodes.has(hold, Flag.exclusive));
+    });
+  }
+
+  /** Whether a request for the file lock waits for nothing but write passes, of which the owner has `passId`. */
+  passBlocksFileLock(owner: LockOwner, file: number, passId: string): boolean {
+    return this.inspect(() => {
+      const { nodes } = this.replica;
+      const pass = this.holdOf(owner, file, passId);
+      const fileLock = pass && nodes.fileLockOf(pass);
+      return pass !== 0 && nodes.get(fileLock + Lock.queue) !== 0 && nodes.get(fileLock + Lock.locksInFile) === 0;
+    });
   }
 
   isRegistered(owner: LockOwner): boolean {

@@ -1,0 +1,139 @@
+// Tasks that share a session, and statements that overlap its writes and transactions.
+import { setImmediate } from 'node:timers/promises';
+import { describe, expect, test } from 'vitest';
+import { expectError, storedValue, tempFile, untilLocks } from '../support/database.js';
+import { pauseNext, soon } from './support.js';
+
+const increment = (record) => [Number(record.get(1)) + 1];
+const slowFile = () => tempFile({ type: 'directory' }, { durability: 'disk' });
+
+describe('while a write is under way', () => {
+  test('an update builds on the update that a transaction is committing', async () => {
+    const { session, file } = await slowFile();
+    const flush = pauseNext('flush');
+    const first = session.transaction(() => file.update('A', increment));
+    await flush.reached;
+    const second = file.update('A', increment);
+    flush.resume();
+    await Promise.all([first, second]);
+    expect(await storedValue(file, 'A')).toBe('2');
+  });
+
+  test.each(['readu', 'recordlocku'])('%s gets a lock that the write does not release', async (statement) => {
+    const { file } = await slowFile();
+    await file.readu('A');
+    const flush = pauseNext('flush');
+    const written = file.write('A', [1]);
+    await flush.reached;
+    const locked = file[statement]('A');
+    flush.resume();
+    await Promise.all([written, locked]);
+    expect(await file.recordlocked('A')).toEqual({ state: 2 });
+  });
+
+  test.each([
+    ['release', (file) => file.readu('A'), (file) => file.release('A')],
+    ['fileunlock', (file) => file.filelock(), (file) => file.fileunlock()],
+  ])('%s does not let another session read the old record', async (_, take, letGo) => {
+    const { file, theirs } = await slowFile();
+    await take(file);
+    const read = theirs.readu('A');
+    const flush = pauseNext('flush');
+    const written = file.writeu('A', ['new']);
+    await flush.reached;
+    const released = letGo(file);
+    await setImmediate();
+    flush.resume();
+    await Promise.all([written, released]);
+    expect((await read).record.get(1)).toBe('new');
+  });
+
+  test('overlapping unlocked writes do not starve a file lock', async () => {
+    const { file, theirs } = await slowFile();
+    const firstFlush = pauseNext('flush');
+    const first = file.write('A', [1]);
+    await firstFlush.reached;
+    const locked = theirs.filelock();
+    const second = file.write('B', [1]);
+    firstFlush.resume();
+    await locked;
+    expect([await storedValue(theirs, 'A'), await storedValue(theirs, 'B')]).toEqual(['1', undefined]);
+    await theirs.fileunlock();
+    await Promise.all([first, second]);
+    expect(await storedValue(theirs, 'B')).toBe('1');
+  });
+});
+
+describe('a statement that is still waiting when its transaction is rolled back', () => {
+  test.each([
+    ['update', (file) => file.update('B', increment)],
+    ['readu', (file) => file.readu('B')],
+    ['filelock', (file) => file.filelock()],
+    ['an upgrade', (file) => Promise.all([file.readl('B'), file.readu('B')])],
+  ])('%s writes nothing and keeps no lock', async (_, statement) => {
+    const { db, session, file, theirs } = await tempFile({ type: 'hashed' });
+    await theirs.readl('B');
+    let straggler: Promise<unknown>;
+    const transfer = session.transaction(() => {
+      straggler = statement(file);
+      return Promise.all([straggler, Promise.reject(new Error('out of stock'))]);
+    });
+    await expect(transfer).rejects.toThrow('out of stock');
+    await theirs.release('B');
+    await expectError(straggler, 'ABORTED', /rolled back/);
+    expect(await storedValue(file, 'B')).toBeUndefined();
+    expect(await db.locks()).toEqual([]);
+  });
+
+  test('an update behind another of the same record writes nothing', async () => {
+    const { db, session, file } = await tempFile({ type: 'hashed' });
+    let straggler: Promise<unknown>;
+    const transfer = session.transaction(() => {
+      const first = file.update('A', () => Promise.reject(new Error('out of stock')));
+      const slow = file.update('A', async (record) => increment(await setImmediate(record)));
+      straggler = Promise.allSettled([slow, file.update('A', increment)]);
+      return first;
+    });
+    await expect(transfer).rejects.toThrow('out of stock');
+    expect(await straggler).toMatchObject([{ status: 'rejected' }, { status: 'rejected' }]);
+    expect(await storedValue(file, 'A')).toBeUndefined();
+    expect(await db.locks()).toEqual([]);
+  });
+});
+
+test("an update's lock that a later transaction keeps is part of a deadlock", async () => {
+  const { db, session, file, theirs } = await tempFile({ type: 'hashed' });
+  await theirs.readu('B');
+  const updated = file.update('A', async (record) => increment(record));
+  const transaction = session.transaction(async () => {
+    await updated;
+    await file.readu('B');
+  });
+  await untilLocks(db, 'waiting');
+  await expectError(soon(theirs.readu('A')), 'DEADLOCK');
+  await theirs.release('B');
+  await transaction;
+});
+
+test.each([
+  ['jbase', (file) => file.release('A')],
+  ['qm', (file) => file.readl('A')],
+] as const)('a lock that another task gives up just after the grant is taken again (%s)', async (emulation, giveUp) => {
+  const { db, file, theirs } = await tempFile({ type: 'hashed' }, { emulation });
+  await file.readl('A');
+  await theirs.readl('A');
+  await Promise.all([file.readu('A'), theirs.release('A'), giveUp(file)]);
+  expect(await db.locks()).toMatchObject([{ id: 'A', mode: 'exclusive' }]);
+});
+
+test('closing a handle ends its update that stands behind an update through another handle', async () => {
+  const { session, file, theirs } = await tempFile({ type: 'hashed' });
+  const second = await session.open('STOCK');
+  await theirs.readu('A');
+  const ahead = file.update('A', increment);
+  const behind = expectError(second.update('A', increment), 'CLOSED');
+  await second.close();
+  await soon(behind);
+  await theirs.release('A');
+  await ahead;
+});
