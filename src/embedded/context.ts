@@ -5,7 +5,7 @@ import { ReaduError } from '../errors.js';
 import { LockClient } from '../locks/client.js';
 import { InternalLocks } from '../locks/internal-locks.js';
 import { Table } from '../locks/layout.js';
-import { type Identity, ownIdentity } from '../locks/liveness.js';
+import { type Identity, lifeOf, ownIdentity } from '../locks/liveness.js';
 import { Members } from '../locks/members.js';
 import { Waits } from '../locks/waits.js';
 import { createMemory, GuardedMemory, type MemoryBuffers } from '../shared/guarded-memory.js';
@@ -68,11 +68,12 @@ export class Context {
     slot: number,
     patience?: Patience,
   ) {
-    const { root, options } = share;
+    const { root, options, identity } = share;
     this.signals = new Signals(share.signals);
-    const latchPatience = patience ?? this.signals.patience();
+    const openerIsDead = (): boolean => identity.inWorker && lifeOf(identity, identity) === 'dead';
+    const latchPatience = patience ?? this.signals.patience(openerIsDead);
     const memory = new GuardedMemory(share.locks, slot, latchPatience);
-    this.locks = new LockClient(memory, new Members(locksFolder(root), share.identity), this.signals, slot);
+    this.locks = new LockClient(memory, new Members(locksFolder(root), identity), this.signals, slot);
     this.store = new Store(logFolder(root), share.store, slot, latchPatience, this.locks.isConfirmed);
     this.catalogue = new Catalogue(root, this.store);
     this.waits = new Waits(this.locks, options.maxLocks, (key) => this.fileNames().get(key) ?? '(deleted)');
@@ -86,11 +87,12 @@ export class Context {
     return new Map(parts.map(({ key, name }) => [key, name]));
   }
 
-  /** Appends a frame for the holder of an internal lock, which this process has only while it is a member. */
-  appendAsMember(items: readonly FrameItem[]): void {
+  /** Appends a frame for the holder of an internal lock, which lasts only as long as the `epoch` it was taken in. */
+  appendAsMember(items: readonly FrameItem[], epoch = this.locks.epoch): void {
     do {
       this.locks.inspect(() => this.locks.confirmMembership());
-      if (!this.locks.isMember) throw new ReaduError('LOCK_LOST', "this process's lease lapsed while it was stopped");
+      if (!this.locks.isMember || this.locks.epoch !== epoch)
+        throw new ReaduError('LOCK_LOST', "this process's lease lapsed while it was stopped");
     } while (!this.store.append(items));
   }
 

@@ -13,6 +13,7 @@ import { noSuchFile } from './open-file.js';
 export async function createFile(context: Context, definition: FileDefinition): Promise<boolean> {
   const { catalogue, store } = context;
   const create = async (): Promise<boolean> => {
+    const { epoch } = context.locks;
     if (catalogue.find(definition.name)) return false;
     const number = catalogue.nextNumber();
     const entry: CatalogueEntry = { ...definition, number, key: dataKey(number) };
@@ -23,7 +24,7 @@ export async function createFile(context: Context, definition: FileDefinition): 
       if (entry.path === undefined) await makeFolderDurably(catalogue.ownPath(entry, false));
       await makeFolderDurably(catalogue.ownPath(entry, true));
     }
-    context.appendAsMember(catalogue.itemsToAdd(entry));
+    context.appendAsMember(catalogue.itemsToAdd(entry), epoch);
     await store.flush();
     return true;
   };
@@ -47,6 +48,7 @@ function resolveLink({ catalogue }: Context, path: string): Partial<CatalogueEnt
 export async function deleteFile(context: Context, name: string): Promise<void> {
   const { catalogue, internalLocks, locks } = context;
   await internalLocks.with([CATALOGUE_LOCK], async () => {
+    const { epoch } = locks;
     const entry = catalogue.find(name);
     if (!entry) throw noSuchFile();
     const isShared = catalogue.all().some((other) => other.key === entry.key && other.name !== name);
@@ -57,7 +59,7 @@ export async function deleteFile(context: Context, name: string): Promise<void> 
       const clears = keys
         .flatMap((key) => [key, -key])
         .map((file) => ({ kind: ItemKind.clear, file, id: '', value: undefined }));
-      context.appendAsMember([...catalogue.itemsToRemove(entry), ...clears]);
+      context.appendAsMember([...catalogue.itemsToRemove(entry), ...clears], epoch);
       return true;
     };
     const fileLocks = keys.map((file) => ({ file, id: WHOLE_FILE }));

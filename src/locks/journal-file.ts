@@ -6,6 +6,7 @@ import {
   createOnce,
   disk,
   ifPresent,
+  isKernelBootId,
   listNumbered,
   numberedPath,
   Open,
@@ -32,13 +33,22 @@ export function newestJournal(folder: string): number {
   return listNumbered(folder, SUFFIX).at(-1) ?? 0;
 }
 
-/** A journal from before a restart may have lost any of its pages, and all of its members are dead. */
+/** It is 0 where the OS gives no boot id. */
 function bootStamp(): number {
   const boot = disk.bootId();
-  return Number.isNaN(Number(boot)) ? crc32(boot) : 0;
+  return isKernelBootId(boot) ? crc32(boot) : 0;
 }
 
-/** Starts a segment with a table's image, unless another process has. Older segments are then of no use to anyone. */
+/** A journal from before a restart may have lost any of its pages, and all of its members are dead. */
+function isFromAnotherBoot(stamp: number): boolean {
+  const own = bootStamp();
+  return stamp !== 0 && own !== 0 && stamp !== own;
+}
+
+/**
+ * Starts a segment with a table's image, unless another process has. It throws only if the image did not reach the
+ * folder. A slow process can make again a segment that has come and gone, which `openIfNewest` then refuses.
+ */
 export function createJournal(folder: string, number: number, image: Uint8Array): boolean {
   const bytes = Buffer.concat([MAGIC, Buffer.alloc(Header.size - MAGIC.length), deflateRawSync(image, { level: 1 })]);
   bytes.writeUInt32LE(JOURNAL_VERSION, Header.version);
@@ -47,10 +57,11 @@ export function createJournal(folder: string, number: number, image: Uint8Array)
   bytes.writeUInt32LE(bytes.length - Header.size, Header.imageLength);
   bytes.writeUInt32LE(crc32(bytes.subarray(Header.marker)), Header.checksum);
   const created = createOnce(numberedPath(folder, number, SUFFIX), bytes);
-  const numbers = listNumbered(folder, SUFFIX);
-  for (const old of numbers.slice(0, -1)) quietly(() => disk.unlink(numberedPath(folder, old, SUFFIX)));
-  // A slow process can make again a segment that has come and gone.
-  return created && numbers.at(-1) === number;
+  quietly(() => {
+    const older = listNumbered(folder, SUFFIX).slice(0, -1);
+    for (const old of older) quietly(() => disk.unlink(numberedPath(folder, old, SUFFIX)));
+  });
+  return created;
 }
 
 const readBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
@@ -102,7 +113,8 @@ export class JournalFile {
   /** The table as it was when the segment began, or undefined if a restart has made the segment worthless. */
   image(): Buffer | undefined {
     const { header, fd } = this;
-    if (header.readUInt32LE(Header.boot) !== bootStamp() || disk.statOpen(fd).size < this.firstEntry) return undefined;
+    if (isFromAnotherBoot(header.readUInt32LE(Header.boot)) || disk.statOpen(fd).size < this.firstEntry)
+      return undefined;
     const bytes = readInto(fd, Buffer.allocUnsafe(this.firstEntry), 0);
     if (crc32(bytes.subarray(Header.marker)) !== header.readUInt32LE(Header.checksum)) return undefined;
     return inflateRawSync(bytes.subarray(Header.size));

@@ -1,7 +1,8 @@
 // Importing proper-lockfile adds signal listeners to the thread that does it, so only the keeper loads this file.
+import { rmSync } from 'node:fs';
 import { performance } from 'node:perf_hooks';
 import lockfile from 'proper-lockfile';
-import { disk } from '../storage/disk.js';
+import { quietly } from '../storage/disk.js';
 import { isStoppedByPs } from './liveness.js';
 import { CONFIRMATION_MS, type Members } from './members.js';
 
@@ -13,9 +14,12 @@ const SUFFIX = '.lease';
 
 export type Verdict = 'alive' | 'stopped' | 'dead' | 'expelled';
 
-/** This process's lease, and the judge of the others' lives. */
+/**
+ * This process's lease, and the judge of the others' lives. Every call is synchronous, and so is the lease's renewal:
+ * Node's thread pool is shared with the application, which may keep it busy for any length of time.
+ */
 export class Leases {
-  private release: (() => Promise<void>) | undefined;
+  private release: (() => void) | undefined;
   private readonly lapsedSince = new Map<string, number>();
   private readonly missingSince = new Map<string, number>();
 
@@ -26,9 +30,9 @@ export class Leases {
   }
 
   /** No other process ever takes this lease, so the race to reclaim a stale proper-lockfile lock cannot arise. */
-  async take(name: string): Promise<void> {
-    await disk.removeTree(this.path(name));
-    this.release = await lockfile.lock(this.members.path(name), {
+  take(name: string): void {
+    this.remove(name);
+    this.release = lockfile.lockSync(this.members.path(name), {
       ...this.options(name),
       update: REFRESH_MS,
       // The default throws from a timer. The keeper takes the lease again, and membership is judged by the file.
@@ -38,10 +42,10 @@ export class Leases {
     });
   }
 
-  async giveUp(): Promise<void> {
+  giveUp(): void {
     const release = this.release;
     this.release = undefined;
-    await release?.().catch(() => {});
+    if (release) quietly(release);
   }
 
   /**
@@ -60,17 +64,21 @@ export class Leases {
       this.lapsedSince.delete(name);
       const identity = this.members.identity(name);
       if (identity && isStoppedByPs(identity, this.members.self)) return 'stopped';
-      this.members.withdraw(name);
+      this.forget(name);
     }
     return 'alive';
   }
 
   /** Removes what a process that is gone has left. */
-  async forget(name: string): Promise<void> {
+  forget(name: string): void {
     this.lapsedSince.delete(name);
     this.missingSince.delete(name);
-    await disk.removeTree(this.path(name)).catch(() => {});
+    quietly(() => this.remove(name));
     this.members.withdraw(name);
+  }
+
+  private remove(name: string): void {
+    rmSync(this.path(name), { recursive: true, force: true });
   }
 
   private path(name: string): string {

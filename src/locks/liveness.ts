@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { errorCode } from '../errors.js';
-import { disk, isSameBoot } from '../storage/disk.js';
+import { disk, isKernelBootId } from '../storage/disk.js';
 
 /** Enough to tell a process from a later one with its pid. Where there is no /proc, `namespace` is the platform. */
 export interface Identity {
@@ -52,7 +52,7 @@ function timeNamespace(): string {
 
 export function lifeOf(other: Identity, self: Identity): Life {
   // A start time moves when the clock is set, so only a real boot id can prove a death.
-  if (other.task && self.task && !isSameBoot(other.boot, self.boot)) return 'dead';
+  if (isKernelBootId(other.boot) && isKernelBootId(self.boot) && other.boot !== self.boot) return 'dead';
   if (other.namespace === '' || other.namespace !== self.namespace) return 'unknown';
   if (other.task === undefined) return pidExists(other.pid) ? 'unknown' : 'dead';
   let stat: string[];

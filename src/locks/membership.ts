@@ -1,6 +1,7 @@
 // The keeper's part in the lock journal: joining, burying the dead, and going from alone to together and back.
 import { type FSWatcher, watch } from 'node:fs';
 import { performance } from 'node:perf_hooks';
+import { quietly } from '../storage/disk.js';
 import type { LockClient } from './client.js';
 import { newestJournal } from './journal-file.js';
 import { Local, Member, SERIAL, Standing, Table } from './layout.js';
@@ -51,13 +52,13 @@ export class Membership {
     const { client } = this;
     client.inspect(() => client.confirmMembership(true));
     if (!client.isMember && (!this.id || this.idIsSpent || !client.members.isAnnounced(client.ownName))) {
-      await this.takeNewIdentity();
+      this.takeNewIdentity();
     }
     // On a full disk the lease cannot be renewed, and the dead must be buried all the same.
-    if (!this.leases.held) await this.leases.take(client.ownName).catch(() => {});
+    if (!this.leases.held) quietly(() => this.leases.take(client.ownName));
     if (!client.isMember && !(await this.join())) return;
 
-    const company = await this.buryDead();
+    const company = this.buryDead();
     if (company || !mayBeAlone) this.companySeenAt = performance.now();
     const wantsAlone = !company && mayBeAlone;
     if (!wantsAlone) this.hooks.setAlone(false);
@@ -78,7 +79,7 @@ export class Membership {
     return this.client.inspect(() => this.client.isMember && this.tableMembers().length === 1);
   }
 
-  async leave(): Promise<void> {
+  leave(): void {
     const { client, id } = this;
     this.bell?.close();
     if (!id) return;
@@ -92,19 +93,19 @@ export class Membership {
     } catch {
       // The others will find the member file gone, and expel this process.
     }
-    await this.leases.giveUp();
-    await this.leases.forget(memberName(id));
+    this.leases.giveUp();
+    this.leases.forget(memberName(id));
   }
 
-  private async takeNewIdentity(): Promise<void> {
+  private takeNewIdentity(): void {
     const { client } = this;
     this.hooks.setAlone(false);
     this.bell?.close();
     this.bell = undefined;
-    await this.leases.giveUp();
+    this.leases.giveUp();
     if (this.id) {
       this.formerNames.add(memberName(this.id));
-      await this.leases.forget(memberName(this.id));
+      this.leases.forget(memberName(this.id));
     }
     const id = newMemberId();
     client.inspect(() => client.replica.becomeOutsider(id));
@@ -150,8 +151,9 @@ export class Membership {
       memory.set(Local.standing, first ? Standing.alone : Standing.together);
     });
     this.idIsSpent = true;
-    client.inspect(() => client.confirmMembership(true));
+    // Before anything that can throw, since no later round would ring.
     client.signals.ringAll();
+    client.inspect(() => client.confirmMembership(true));
     return client.isMember;
   }
 
@@ -175,7 +177,7 @@ export class Membership {
   }
 
   /** Gives whether any other process is left, in the table or asking to be. */
-  private async buryDead(): Promise<boolean> {
+  private buryDead(): boolean {
     const { client } = this;
     const inTable = client.inspect(() => (client.isMember ? this.tableMembers() : []));
     const others = new Map<string, MemberId | undefined>(client.members.names().map((name) => [name, undefined]));
@@ -188,7 +190,7 @@ export class Membership {
         continue;
       }
       if (id) client.inspect(() => client.submit(Kind.leave, 0, 0, id.high, id.low));
-      await this.leases.forget(name);
+      this.leases.forget(name);
     }
     return company;
   }

@@ -117,12 +117,8 @@ export class Replica {
     memory.set(Table.loneMember, 0);
     memory.set(Local.standing, Standing.together);
     memory.set(Local.offset, 0);
-    try {
-      createJournal(this.folder, number, this.image());
-    } catch (error) {
-      // Staying alone is safe only if the image never reached the folder.
-      if (newestJournal(this.folder) < number) throw error;
-    }
+    // A throw undoes these, which is safe because the image then never reached the folder.
+    createJournal(this.folder, number, this.image());
     memory.commit();
   }
 

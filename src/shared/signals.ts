@@ -62,14 +62,18 @@ export class Signals {
     return Promise.resolve(Atomics.waitAsync(this.words, Word.bells + slot, heard).value);
   }
 
-  /** For application threads, which wait on a latch for as long as there is a keeper to free it. */
-  patience(): Patience {
+  /**
+   * For application threads, which wait on a latch for as long as there is a keeper to free it. The keeper ends with
+   * the thread that opened the database, and a thread that is blocked here would not see its socket close.
+   */
+  patience(openerIsDead: () => boolean): Patience {
     let lastBeat = 0;
     let silentSleeps = 0;
     return (sleeps) => {
       const beat = Atomics.load(this.words, Word.heartbeat);
       silentSleeps = sleeps > 1 && beat === lastBeat ? silentSleeps + 1 : 0;
       lastBeat = beat;
+      if (openerIsDead()) this.stop();
       if (this.stopped || silentSleeps * LATCH_SLEEP_MS > KEEPER_SILENCE_MS) throw keeperGoneError();
     };
   }

@@ -36,6 +36,8 @@ export interface Disk {
 
 const WINDOWS_RENAME_TRIES = 50;
 
+let kernelBootId: string | undefined;
+
 export const disk: Disk = {
   open: (path, flags) => fs.openSync(path, flags),
   close: (fd) => fs.closeSync(fd),
@@ -77,7 +79,9 @@ export const disk: Disk = {
   copy: (from, to) => fs.promises.copyFile(from, to, fs.constants.COPYFILE_EXCL | fs.constants.COPYFILE_FICLONE),
   bootId() {
     try {
-      return fs.readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim();
+      // Read once, so that running out of descriptors later cannot look like a restart.
+      kernelBootId ??= fs.readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim();
+      return kernelBootId;
     } catch {
       return String(Math.round(Date.now() / 1000 - uptime()));
     }
@@ -92,6 +96,11 @@ export const Open = {
   append: O_RDWR | O_APPEND,
   create: O_WRONLY | O_CREAT | O_EXCL,
 } as const;
+
+/** Whether `disk.bootId` gave the kernel's own id, and not a start time. */
+export function isKernelBootId(boot: string): boolean {
+  return Number.isNaN(Number(boot));
+}
 
 /** A start time drifts as the clock is set, so two that are close are the same boot. */
 export function isSameBoot(one: string, other: string): boolean {

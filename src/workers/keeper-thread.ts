@@ -1,6 +1,7 @@
 // The keeper's thread. Each attached thread holds a local socket to it, which closes however that thread ends. A
 // MessagePort would do the same, but `db.share()` must survive being posted with no transfer list.
 import { createServer, type Socket } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import type { ProcessShare } from '../embedded/context.js';
 import { ReaduError } from '../errors.js';
@@ -13,6 +14,9 @@ const opener = parentPort as MessagePort;
 const keeper = new Keeper(share);
 const sockets = new Set<Socket>();
 const server = createServer(serve);
+
+/** A thread that asks to detach goes after any that has already died, so that it is the one to wait for the close. */
+const afterTheDead = (): Promise<void> => setImmediate();
 
 async function detach(slot: number): Promise<KeeperReply> {
   keeper.dropThread(slot);
@@ -51,13 +55,14 @@ function serve(socket: Socket): void {
   };
   sockets.add(socket);
   socket.on('data', (data) => {
-    if (admission) return void leave();
+    if (admission) return void afterTheDead().then(leave);
     said += data;
     if (said === share.password) admission = admit();
     else if (!share.password.startsWith(said)) socket.destroy();
   });
-  // An error is always followed by a close.
-  socket.on('error', () => {});
+  // Either is followed by a close, but only some turns of the event loop later.
+  socket.on('end', () => void leave());
+  socket.on('error', () => void leave());
   socket.on('close', () => {
     sockets.delete(socket);
     void leave();
@@ -72,6 +77,7 @@ try {
   );
   keeper.run();
   opener.on('message', async () => {
+    await afterTheDead();
     const answer = await detach(OPENER_SLOT);
     opener.postMessage(answer);
     if (answer.last) endThread();

@@ -144,7 +144,7 @@ export class Keeper {
     this.running = false;
     clearTimeout(this.timer);
     await this.tending;
-    await this.membership.leave();
+    this.membership.leave();
     this.context.close(closedError('database'));
     this.context.signals.stop();
   }
