@@ -66,7 +66,7 @@ function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edg
       if (hold) waitFor(hold);
     }
   }
-  if (nodes.holdInFile(nodes.get(waiter + Claim.session), fileLock, Flag.writePass)) return;
+  if (mayYetPass(nodes, waiter)) return;
   for (
     let ahead = nodes.previous(list, Claim.inLock, waiter);
     ahead;
@@ -76,6 +76,25 @@ function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edg
     reach(ahead);
     waitFor(ahead);
   }
+}
+
+/**
+ * Whether a waiter in a file's queue may be served before the requests for the file lock that are ahead of it. It will
+ * be once its session has a lock in the file, so only the session's foremost request there is sure to wait for them.
+ */
+function mayYetPass(nodes: Nodes, waiter: number): boolean {
+  const fileLock = nodes.fileLockOf(waiter);
+  const session = nodes.get(waiter + Claim.session);
+  if (nodes.has(waiter, Flag.writePass) || nodes.holdInFile(session, fileLock, Flag.writePass)) return true;
+  const own = nodes
+    .list(session + Session.waiters, Claim.inSession)
+    .filter((each) => nodes.fileLockOf(each) === fileLock && !nodes.has(each, Flag.writePass));
+  if (own.length === 1) return false;
+  const wantsFile = (each: number): boolean => nodes.get(each + Claim.lock) === fileLock;
+  if (own.some((each) => nodes.get(each + Waiter.queuedAt) !== fileLock || wantsFile(each) !== wantsFile(waiter))) {
+    return true;
+  }
+  return own[0] !== waiter;
 }
 
 function tracePath(reachedFrom: Map<number, number>, start: number): number[] {

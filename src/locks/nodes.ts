@@ -180,6 +180,10 @@ export class Nodes {
     return hold;
   }
 
+  isWaitingFor(lock: number, session: number): boolean {
+    return this.find(session + Session.waiters, Claim.inSession, (each) => this.get(each + Claim.lock) === lock) !== 0;
+  }
+
   /** A hold of another session that keeps `session` from taking the lock with these flags. */
   conflictingHold(lock: number, session: number, flags: number): number {
     const list = lock + Lock.holders;

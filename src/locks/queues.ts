@@ -41,7 +41,11 @@ export class Queues {
       return this.grant(lock, session, flags, own);
     if (lock === fileLock || nodes.get(fileLock + Lock.holders) || nodes.get(fileLock + Lock.queue)) return 0;
     if (nodes.conflictingHold(lock, session, flags) || !(own || this.hasRoom(flags, maxLocks))) return 0;
-    if (!own && nodes.get(lock + Lock.queue) && !this.mayOvertake(lock)) return 0;
+    if (!own && nodes.get(lock + Lock.queue)) {
+      if (!this.mayOvertake(lock)) return 0;
+      // Readers that a lazy release left can share with this one, and with a holder they no longer look stranded.
+      if (!(flags & Flag.exclusive)) this.touched.add(lock);
+    }
     return this.grant(lock, session, flags, own);
   }
 
@@ -73,6 +77,8 @@ export class Queues {
     this.memory.add(lock + Lock.wanted, -1);
     this.touched.add(lock);
     nodes.free(waiter, Waiter.size);
+    // The session's other requests may have counted on this one to take them past a request for the file lock.
+    if (nodes.get(nodes.get(lock + Lock.fileLock) + Lock.queue)) this.suspectWaitersOf(session);
   }
 
   /** With `lazy`, young waiters of other threads may be left waiting on a free lock; then it gives true. */
@@ -180,8 +186,10 @@ export class Queues {
   private mayPass(waiter: number): boolean {
     const { nodes } = this;
     const fileLock = nodes.fileLockOf(waiter);
+    const session = nodes.get(waiter + Claim.session);
+    if (nodes.isWaitingFor(fileLock, session)) return true;
     if (nodes.has(waiter, Flag.writePass)) return nodes.get(fileLock + Lock.locksInFile) > 0;
-    return nodes.holdInFile(nodes.get(waiter + Claim.session), fileLock, Flag.writePass) !== 0;
+    return nodes.holdInFile(session, fileLock, Flag.writePass) !== 0;
   }
 
   /** Turns a waiter into a holder, unless it is `blocked` or the table is full. */
@@ -203,10 +211,7 @@ export class Queues {
     const { nodes } = this;
     let hold = own;
     if (own) {
-      const old = nodes.get(own + Claim.flags);
-      const merged = (old | (flags & Flag.exclusive)) & (flags | ~Flag.transient);
-      if (merged === old) return own;
-      this.memory.set(own + Claim.flags, merged);
+      if (!this.merge(own, flags)) return own;
     } else {
       hold = nodes.allocate(Hold.size);
       this.fillClaim(hold, lock, session, flags);
@@ -218,6 +223,14 @@ export class Queues {
     return hold;
   }
 
+  /** Strengthens a hold to what a request with these flags needs. Gives whether that changed it. */
+  private merge(hold: number, flags: number): boolean {
+    const old = this.nodes.get(hold + Claim.flags);
+    const merged = (old | (flags & Flag.exclusive)) & (flags | ~Flag.transient);
+    this.memory.set(hold + Claim.flags, merged);
+    return merged !== old;
+  }
+
   /** A session can wait for several locks at once, and getting one changes where its other requests stand. */
   private reviewOtherWaits(hold: number): void {
     const { nodes } = this;
@@ -226,6 +239,13 @@ export class Queues {
     const fileLock = nodes.get(lock + Lock.fileLock);
     if (nodes.get(fileLock + Lock.queue)) this.touched.add(fileLock);
     else if (lock !== fileLock && !nodes.get(lock + Lock.wanted)) return;
+    // A request that the hold satisfies must not stay queued, where it could stand behind one that waits for the hold.
+    for (const waiter of nodes.list(session + Session.waiters, Claim.inSession)) {
+      if (nodes.get(waiter + Claim.lock) !== lock) continue;
+      if (nodes.has(waiter, Flag.exclusive) && !nodes.has(hold, Flag.exclusive)) continue;
+      this.merge(hold, nodes.get(waiter + Claim.flags));
+      this.dismiss(waiter);
+    }
     for (const waiter of nodes.list(session + Session.waiters, Claim.inSession)) {
       const queue = nodes.get(waiter + Waiter.queuedAt);
       if (queue !== fileLock && (queue === lock || nodes.fileLockOf(waiter) === lock)) {

@@ -1,0 +1,191 @@
+// The lock table's state machine under random operations. READU_SEED and READU_RUNS make a longer or another search.
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { BUCKET_COUNT, Flag, IMAGE_START, Table } from '../../dist/locks/layout.js';
+import { Kind, Op } from '../../dist/locks/operation.js';
+import { BareTable, operations, steps } from './support/table-driver.js';
+import { checkCounters, checkHolds, describePicture, grantable, has, picture } from './support/table-model.js';
+
+const seed = Number(process.env.READU_SEED ?? 20_260_101);
+const runs = Number(process.env.READU_RUNS ?? 1000);
+const [first, second] = [new BareTable(), new BareTable()];
+
+/** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */
+function check(numRuns: number, play: (all: Iterable<Int32Array>, maxLocks: number) => void): void {
+  const property = fc.property(steps, fc.constantFrom(1000, 1000, 1000, 2, 3, 5), (script, maxLocks) => {
+    first.reset();
+    second.reset();
+    const log: string[] = [];
+    function* logged() {
+      for (const words of operations(first, script, maxLocks)) {
+        if (words[Op.kind] !== Kind.openSession) log.push(words.slice(0, Op.text + 2).join(' '));
+        yield words;
+      }
+    }
+    try {
+      play(logged(), maxLocks);
+    } catch (error) {
+      throw new Error(`${error.message}\n${describePicture(picture(first.nodes))}\nafter\n${log.join('\n')}`);
+    }
+  });
+  fc.assert(property, { seed, numRuns: Math.ceil(numRuns), includeErrorInReport: true });
+}
+
+/**
+ * Lets every session that is not waiting finish, and every transient lock end, until none can. Gives the waits that
+ * are left, and undoes it all. `apply` carries out each operation.
+ */
+function playOut(apply: (words: Int32Array) => unknown) {
+  for (apply(first.on(Kind.serveStranded, 0)); ; ) {
+    const { holds, waits } = picture(first.nodes);
+    const isWaiting = (session: number) => waits.some((wait) => wait.session === session);
+    const ending = waits.length > 0 && holds.find((hold) => has(hold, Flag.transient) || !isWaiting(hold.session));
+    if (!ending) {
+      first.memory.rollBack();
+      return waits;
+    }
+    apply(first.onHold(Kind.release, ending));
+  }
+}
+
+test('no two holds conflict, and every counter and list equals a recount', () => {
+  check(runs, (all, maxLocks) => {
+    for (const words of all) {
+      first.apply(words);
+      const now = picture(first.nodes);
+      checkHolds(now, maxLocks);
+      checkCounters(first.nodes, now);
+    }
+  });
+});
+
+test('no waiter that could go on is left waiting, except after a lazy release that says so', () => {
+  check(runs, (all, maxLocks) => {
+    const stranded = new Set<string>();
+    for (const words of all) {
+      const lazy = first.apply(words).status === 'stranded';
+      if (words[Op.kind] === Kind.serveStranded) stranded.clear();
+      if (lazy) stranded.add(`${words[Op.first]} ${words[Op.text + 1] & 0xff}`);
+      for (const { file, id, session } of grantable(picture(first.nodes), maxLocks)) {
+        if (!stranded.has(`${file} ${id.charCodeAt(0)}`)) throw new Error(`s${session} could have ${file}/${id}`);
+      }
+    }
+  });
+});
+
+test('no deadlock goes unnoticed: if the sessions that can run all finish, no wait is left', () => {
+  check(runs, (all) => {
+    for (const words of all) {
+      first.apply(words);
+      if (!first.nodes.get(Table.waiters)) continue;
+      if (playOut((each) => first.table.apply(each, 0)).length > 0) throw new Error('this is a deadlock');
+    }
+  });
+});
+
+test('no deadlock is false: a request that is refused as one would have left sessions waiting for ever', () => {
+  const { table, nodes, memory } = first;
+  // The queues alone, with nothing that looks for deadlocks.
+  const applyBlindly = (words: Int32Array) => {
+    const lock = () => nodes.lock(words[Op.first], words, Op.text, true);
+    const [kind, session] = [words[Op.kind], words[Op.node]];
+    table.queues.begin(0, words[Op.micros]);
+    if (kind === Kind.request) table.queues.enqueue(lock(), session, words[Op.second], words[Op.third]);
+    else if (kind === Kind.release) table.queues.release(nodes.holdOf(lock(), session), false);
+    else table.queues.touchWaiters(table.isStranded);
+    table.queues.settle();
+  };
+  check(runs, (all) => {
+    for (const words of all) {
+      const { status } = table.apply(words, 0);
+      if (status === 'deadlock' || status === 'full') {
+        memory.rollBack();
+        applyBlindly(words);
+        if (playOut(applyBlindly).length === 0) throw new Error(`the last request is in no ${status}`);
+        table.apply(words, 0);
+      }
+      memory.commit();
+    }
+  });
+});
+
+test('every waiter that leaves the table is woken', () => {
+  check(runs / 2, (all) => {
+    const serials = () => picture(first.nodes).waits.map(({ node }) => first.nodes.get(node));
+    for (const words of all) {
+      const before = serials();
+      first.apply(words);
+      const accounted = [...serials(), ...first.table.queues.woken.filter((_, index) => index % 2 === 1)];
+      if (before.some((serial) => !accounted.includes(serial))) throw new Error('a waiter was not woken');
+    }
+  });
+});
+
+test('two replicas stay equal word for word', () => {
+  check(runs / 4, (all) => {
+    for (const words of all) {
+      expect(second.apply(words)).toEqual(first.apply(words));
+      if (!first.image().equals(second.image())) throw new Error('the replicas differ');
+    }
+  });
+});
+
+test('a replica that is loaded from an image, over whatever was in its memory, behaves as the original', () => {
+  check(runs / 8, (all) => {
+    let count = 0;
+    for (const words of all) {
+      if (++count % 16 === 0) {
+        second.memory.words.fill(count, IMAGE_START);
+        second.memory.words.set(first.memory.words.subarray(IMAGE_START, first.nodes.get(Table.top)), IMAGE_START);
+      }
+      expect(second.apply(words)).toEqual(first.apply(words));
+    }
+    expect(describePicture(picture(second.nodes))).toBe(describePicture(picture(first.nodes)));
+  });
+});
+
+test('an operation that is interrupted after any write, and rolled back, leaves the table as it was', () => {
+  const interruption = new Error('the thread is terminated');
+  const { memory } = first;
+  const interruptedAfter = (writes: number, words: Int32Array): boolean => {
+    let left = writes;
+    memory.set = (at, value) => {
+      Object.getPrototypeOf(memory).set.call(memory, at, value);
+      if (--left === 0) throw interruption;
+    };
+    try {
+      first.apply(words);
+      return false;
+    } catch (error) {
+      if (error !== interruption) throw error;
+      memory.rollBack();
+      return true;
+    } finally {
+      Reflect.deleteProperty(memory, 'set');
+    }
+  };
+  check(runs / 40, (all) => {
+    for (const words of all) {
+      for (let writes = 1; interruptedAfter(writes, words); writes++) {
+        if (!first.image().equals(second.image())) throw new Error(`changed, when interrupted after ${writes} writes`);
+      }
+      second.apply(words);
+      if (!first.image().equals(second.image())) throw new Error('the interruptions changed what it does');
+    }
+  });
+});
+
+test('once every member has left, all memory and every port is free', () => {
+  check(runs / 2, (all) => {
+    for (const words of all) first.apply(words);
+    for (const member of [1, 2]) first.apply(first.on(Kind.leave, 0, 0, member));
+    for (const file of [1, 2]) first.apply(first.on(Kind.dropFile, 0, file));
+    const { nodes, memory } = first;
+    let freeWords = 0;
+    for (let size = 0; Table.freeLists + size < Table.portBits; size++) {
+      for (let node = nodes.get(Table.freeLists + size); node; node = nodes.get(node + 1)) freeWords += size * 4;
+    }
+    expect(freeWords).toBe(nodes.get(Table.top) - Table.heap);
+    expect(memory.words.subarray(Table.portBits, Table.buckets + BUCKET_COUNT).some(Boolean)).toBe(false);
+  });
+});
