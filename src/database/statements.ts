@@ -39,8 +39,12 @@ export type Form = 'record' | 'value' | 'fields';
 const PLAIN_READ: LockRequest = { willRead: true };
 const NO_OPTIONS: LockOptions = {};
 
-/** How long an `update` callback may run before its lock counts towards a deadlock. */
-const TRANSIENT_MS = 500;
+/**
+ * How long an `update` callback may run before its lock counts towards a deadlock. It is counted in ticks, so that time
+ * in which the thread was blocked or stopped, and the callback had no chance to finish, is one tick at most.
+ */
+const TRANSIENT_TICKS = 5;
+const TICK_MS = 100;
 
 /** Runs the statements of one file handle. `File` gives them their names and types. */
 export class Statements {
@@ -294,7 +298,11 @@ export class Statements {
 
   /** A callback that takes long may be waiting for another lock, so from then on its own can be part of a cycle. */
   private async whileHeld(id: string, pending: PromiseLike<unknown>): Promise<unknown> {
-    const timer = setTimeout(() => this.harden(id), TRANSIENT_MS).unref();
+    let ticks = 0;
+    const timer = setTimeout(() => {
+      if (++ticks < TRANSIENT_TICKS) timer.refresh();
+      else void this.harden(id);
+    }, TICK_MS).unref();
     try {
       return await pending;
     } finally {
