@@ -1,8 +1,7 @@
 import type { Backend } from './backend.js';
 import type { Outcome } from './claim.js';
-import type { Row, Statement } from './connection.js';
+import type { Row } from './exchange.js';
 import { State, stateOf } from './failures.js';
-import type { Turn } from './turn.js';
 
 const OUTCOME_OF_STATE: Record<string, Outcome> = {
   [State.cancelled]: 'again',
@@ -12,16 +11,16 @@ const OUTCOME_OF_STATE: Record<string, Outcome> = {
   [State.deadlock]: 'again',
 };
 
-/** Calls a function that may be refused or interrupted. Unless it is 'done', the session holds what it held before. */
-export async function attemptOnServer(
-  backend: Backend,
-  statement: Statement,
-  values: unknown[],
-  turn: Turn | undefined,
-): Promise<{ outcome: Outcome; row?: Row }> {
+export interface Attempted {
+  outcome: Outcome;
+  row?: Row;
+}
+
+/** Reads the answer of a call that may be refused or interrupted. Unless 'done', the session holds what it did before. */
+export async function outcomeOf(backend: Backend, answer: Promise<Row[]>): Promise<Attempted> {
   let row: Row;
   try {
-    [row] = await (turn ?? backend).query(statement, values);
+    [row] = await answer;
   } catch (error) {
     const state = stateOf(error) ?? '';
     if (state === State.outOfMemory || state === State.wrongBackend) throw error;
@@ -30,7 +29,7 @@ export async function attemptOnServer(
     throw error;
   }
   if (row.status === null) return { outcome: 'done', row };
-  if (row.status === 'busy') return { outcome: 'busy', row };
+  if (row.status === 'busy' || row.status === 'full') return { outcome: row.status, row };
   if (row.status !== 'changed') await backend.reconcile();
   return { outcome: row.status === 'deadlock' ? 'deadlock' : 'again', row };
 }

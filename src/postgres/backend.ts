@@ -1,10 +1,11 @@
 import { threadId } from 'node:worker_threads';
 import { type RecordRef, WHOLE_FILE } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
-import type { Connection, Row, Statement } from './connection.js';
+import type { Connection } from './connection.js';
+import { type Call, type Row, type Statement, toArray, type Value } from './exchange.js';
 import { ConnectionLost, locksLostError, State, stateOf } from './failures.js';
 import { type Hold, Holdings } from './holdings.js';
-import { type KeySet, Kind, keyOf, toArray } from './keys.js';
+import { type KeySet, Kind, keyOf } from './keys.js';
 import type { Server } from './server.js';
 
 const OPEN = { name: 'open_session', text: 'select * from readu.open_session($1, $2, $3)' };
@@ -51,7 +52,7 @@ export class Backend {
   async connect(): Promise<void> {
     await this.server.control.ensure();
     await this.server.pool.take(async (connection) => {
-      const label = this.label === undefined ? null : Buffer.from(this.label);
+      const label = this.label === undefined ? undefined : Buffer.from(this.label);
       const [row] = await connection.query(OPEN, [process.pid, threadId, label]);
       this.port = Number(row.port);
       this.pid = Number(row.backend);
@@ -106,8 +107,12 @@ export class Backend {
     });
   }
 
-  query(statement: Statement, values?: unknown[]): Promise<Row[]> {
+  query(statement: Statement, values?: readonly Value[]): Promise<Row[]> {
     return this.connection.query(statement, values);
+  }
+
+  exchange(calls: readonly Call[]): Promise<Row[][]> {
+    return this.connection.exchange(calls);
   }
 
   /** If this fails, nobody knows what is held, so the connection is ended. */

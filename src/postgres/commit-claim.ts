@@ -1,13 +1,16 @@
 import { type Change, type Commit, type EngineFile, type RecordRef, WHOLE_FILE } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
-import { attemptOnServer } from './attempt.js';
+import { outcomeOf } from './attempt.js';
 import type { Backend } from './backend.js';
 import type { Claim, Outcome } from './claim.js';
+import { type Row, toArray, toBytesArray, toTextArray } from './exchange.js';
 import { ConnectionLost, commitUnknownError } from './failures.js';
-import { toArray } from './keys.js';
+import type { Hold } from './holdings.js';
+import { toWaitStamp } from './keys.js';
 import type { Want } from './lock-table.js';
 import { readVersion } from './reading.js';
 import type { Server } from './server.js';
+import { writeHeldRow } from './shortcuts.js';
 import type { Turn } from './turn.js';
 
 const COMMIT = { name: 'commit', text: 'select * from readu.commit($1,$2,$3,$4,$5,$6,$7,$8,$9,$10,$11)' };
@@ -16,6 +19,10 @@ const COMMIT = { name: 'commit', text: 'select * from readu.commit($1,$2,$3,$4,$
 const MAX_RECORD_MIB = 250;
 /** The server takes a message of at most 1 GiB. */
 const MAX_COMMIT_MIB = 900;
+
+type Content = Uint8Array | undefined;
+/** What an edit was made on. A plain write has none. */
+type Version = string | undefined;
 
 /** A write, a transaction's writes or a CLEARFILE, with the release of its locks, as one call of the server. */
 export class CommitClaim implements Claim<void> {
@@ -55,44 +62,61 @@ export class CommitClaim implements Claim<void> {
     const { contents, versions } = await this.contents();
     const release = this.commit.release.filter((lock) => !this.handOn(lock));
     const holds = release.flatMap((lock) => backend.holdings.find(lock) ?? []);
-    const keys = backend.holdings.keysOf(holds);
-    const guarded = this.files.map((file) => file.key);
-    // The server waits for the first.
-    if (turn && this.want) guarded.unshift(this.want.file);
-    const values = [
-      backend.pid,
-      guarded.length > 0 ? toArray(guarded) : null,
-      turn?.patience,
-      this.cleared?.key,
-      toArray(this.changes.map((change) => change.file.key)),
-      this.changes.map((change) => Buffer.from(change.id)),
-      toArray(contents.map((content) => content?.length ?? -1)),
-      join(contents),
-      versions,
-      // A turn can be cancelled at any point, and must not be cancelled halfway through the release.
-      toArray(turn ? [] : keys.shared),
-      toArray(turn ? [] : keys.exclusive),
-    ];
-    const { outcome, row } = await attemptOnServer(backend, COMMIT, values, turn).catch((error) => {
-      if (!(error instanceof ConnectionLost) || !error.mayHaveRun) throw error;
-      backend.markReported();
-      throw commitUnknownError(error);
-    });
-
+    // A turn can be cancelled at any point, and must not be cancelled halfway through the release.
+    const { outcome, row } = await outcomeOf(backend, this.send(contents, versions, turn ? [] : holds, turn));
     if (outcome === 'busy' && row) {
       const file = Number(row.number);
       const name = this.files.find(({ key }) => key === file)?.name ?? '';
       this.want = { number: file, file, name, id: WHOLE_FILE, mode: 'write' };
-      this.stamp ??= BigInt(row.stamp);
+      this.stamp ??= toWaitStamp(BigInt(row.stamp));
       this.canQueue = true;
     }
     if (outcome !== 'done') return outcome;
+    const keys = turn && holds.length > 0 ? backend.holdings.keysOf(holds) : undefined;
     backend.holdings.remove(holds);
     // The write stands, and a failure here ends the connection, which frees the locks too.
-    if (turn && holds.length > 0) await backend.drop(keys).catch(() => {});
+    if (keys) await backend.drop(keys).catch(() => {});
     this.commit.onReleased(release);
     this.server.sweeper.noteMissing(this.cleared ? Infinity : contents.filter((content) => !content).length);
     return 'done';
+  }
+
+  private async send(
+    contents: Content[],
+    versions: Version[],
+    release: Hold[],
+    turn: Turn | undefined,
+  ): Promise<Row[]> {
+    const { backend, changes } = this;
+    checkSize(contents);
+    try {
+      const hold = changes.length === 1 && this.files.length === 0 ? backend.holdings.find(changes[0]) : undefined;
+      if (hold && !hold.shared && versions[0] === undefined && release.every((each) => each === hold)) {
+        const rows = await writeHeldRow(backend, hold, contents[0], release.length > 0);
+        if (rows.length > 0) return rows;
+      }
+      const keys = backend.holdings.keysOf(release);
+      const guarded = this.files.map((file) => file.key);
+      // The server waits for the first.
+      if (turn && this.want) guarded.unshift(this.want.file);
+      return await (turn ?? backend).query(COMMIT, [
+        backend.pid,
+        guarded.length > 0 ? toArray(guarded) : undefined,
+        turn?.patience,
+        this.cleared?.key,
+        toArray(changes.map((change) => change.file.key)),
+        toBytesArray(changes.map((change) => change.id)),
+        toArray(contents.map((content) => content?.length ?? -1)),
+        Buffer.concat(contents.filter((content) => content !== undefined)),
+        toTextArray(versions),
+        toArray(keys.shared),
+        toArray(keys.exclusive),
+      ]);
+    } catch (error) {
+      if (!(error instanceof ConnectionLost) || !error.mayHaveRun) throw error;
+      backend.markReported();
+      throw commitUnknownError(error);
+    }
   }
 
   /** An earlier write to one of the same files that waits for a file lock. Writes keep their order. */
@@ -123,28 +147,27 @@ export class CommitClaim implements Claim<void> {
   }
 
   /** An edit is made here on the stored record, and the server takes the result only if the row is still the same. */
-  private async contents(): Promise<{ contents: (Uint8Array | undefined)[]; versions: (string | null)[] | null }> {
-    const contents: (Uint8Array | undefined)[] = [];
-    const versions: (string | null)[] = [];
+  private async contents(): Promise<{ contents: Content[]; versions: Version[] }> {
+    const contents: Content[] = [];
+    const versions: Version[] = [];
     for (const { file, id, content } of this.changes) {
       const isEdit = typeof content === 'function';
       const stored = isEdit ? await readVersion(this.backend, file, id) : undefined;
       contents.push(isEdit ? content(stored?.bytes) : content);
-      versions.push(stored?.version ?? null);
+      versions.push(stored?.version);
     }
-    return { contents, versions: versions.some((version) => version !== null) ? versions : null };
+    return { contents, versions };
   }
 }
 
-function join(contents: (Uint8Array | undefined)[]): Buffer {
-  const present = contents.filter((content) => content !== undefined);
+function checkSize(contents: Content[]): void {
   let total = 0;
-  for (const { length } of present) {
+  for (const content of contents) {
+    const length = content?.length ?? 0;
     total += length;
     if (length > MAX_RECORD_MIB * 2 ** 20 || total > MAX_COMMIT_MIB * 2 ** 20) {
       const limits = `a record has at most ${MAX_RECORD_MIB} MiB, and a transaction ${MAX_COMMIT_MIB} MiB`;
       throw new ReaduError('RECORD_TOO_LARGE', `on PostgreSQL ${limits}`);
     }
   }
-  return Buffer.concat(present, total);
 }

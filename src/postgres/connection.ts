@@ -1,16 +1,11 @@
 import type pg from 'pg';
 import { errorCode, quote, ReaduError } from '../errors.js';
 import { type Address, invalidUrl } from './address.js';
+import { type Call, Exchange, type Row, type Statement, type Value } from './exchange.js';
 import { ConnectionLost, explain } from './failures.js';
 
 type Driver = typeof pg;
 type Client = pg.Client & { ref(): void; unref(): void };
-
-/** SQL with its parameters as `$1` and so on. With a name, the server plans it once for each connection. */
-export interface Statement {
-  readonly name?: string;
-  readonly text: string;
-}
 
 const KEEPALIVE_IDLE_MS = 10_000;
 
@@ -33,8 +28,6 @@ function makeClient(driver: Driver, address: Address): Client {
       fallback_application_name: 'readu',
       keepAlive: true,
       keepAliveInitialDelayMillis: KEEPALIVE_IDLE_MS,
-      // Every value arrives as text, whatever parsers the application has given the driver.
-      types: { getTypeParser: () => String } as pg.CustomTypesConfig,
     }) as Client;
   } catch (error) {
     // Not as a cause: a URL parser's error carries its input.
@@ -42,18 +35,12 @@ function makeClient(driver: Driver, address: Address): Client {
   }
 }
 
-/** A row as the server sends it: each column is text or null. */
-export type Row = Record<string, string>;
-
-export const isTrue = (column: string | null): boolean => column === 't';
-export const toBytes = (column: string): Buffer => Buffer.from(column.slice('\\x'.length), 'hex');
-export const toText = (column: string): string => toBytes(column).toString();
-
 /** One connection, which keeps the process alive only while a statement runs. Its user runs one at a time. */
 export class Connection {
   /** Why it ended, once it has. */
   lost: ConnectionLost | undefined;
   onLost: ((loss: ConnectionLost) => void) | undefined;
+  private readonly prepared = new Map<string, string[]>();
 
   private constructor(
     private readonly driver: Driver,
@@ -76,22 +63,24 @@ export class Connection {
     return connection;
   }
 
-  query(statement: Statement, values?: unknown[]): Promise<Row[]> {
+  async query(statement: Statement, values?: readonly Value[]): Promise<Row[]> {
+    return (await this.exchange([[statement, values]]))[0];
+  }
+
+  /** Gives the rows of each statement. */
+  exchange(calls: readonly Call[]): Promise<Row[][]> {
     if (this.lost) return Promise.reject(this.lost);
     return new Promise((resolve, reject) => {
-      const rows: Row[] = [];
-      const query = new this.driver.Query({ name: statement.name, text: statement.text, values });
-      query.on('row', (row) => rows.push(row));
-      query.on('end', () => {
+      const succeed = (results: Row[][]): void => {
         this.client.unref();
-        resolve(rows);
-      });
-      query.on('error', (error) => {
+        resolve(results);
+      };
+      const fail = (error: Error, answered: boolean): void => {
         this.client.unref();
-        reject(this.failure(error, rows.length > 0));
-      });
+        reject(this.failure(error, answered));
+      };
       this.client.ref();
-      this.client.query(query);
+      this.client.query(new Exchange(calls, this.prepared, succeed, fail));
     });
   }
 

@@ -1,7 +1,8 @@
 import type { Durability } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import type { Address } from './address.js';
-import { Connection, isTrue } from './connection.js';
+import { Connection } from './connection.js';
+import { isTrue } from './exchange.js';
 
 /** The first release whose pg_locks says when a wait began. */
 const OLDEST_SERVER = 14;
@@ -23,6 +24,7 @@ const SETTINGS: Record<string, string> = {
   tcp_user_timeout: '25000',
   // A cached plan made while the table was small must still use its indexes once it is large.
   enable_seqscan: 'off',
+  plan_cache_mode: 'force_generic_plan',
   jit: 'off',
 };
 

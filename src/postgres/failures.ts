@@ -27,9 +27,8 @@ const FILE_DELETED: Meaning = ['FILE_NOT_FOUND', 'the file has been deleted'];
 /** By SQLSTATE, or else by its class. */
 const MEANINGS: Record<string, Meaning> = {
   [State.wrongBackend]: POOLING_PROXY,
-  // A prepared statement is missing, or is there already.
+  // A prepared statement is missing.
   '26000': POOLING_PROXY,
-  '42P05': POOLING_PROXY,
   [State.fileDeleted]: FILE_DELETED,
   [State.foreignKeyViolation]: FILE_DELETED,
   '25006': ['PERMISSION_DENIED', 'the server is read-only'],

@@ -30,6 +30,10 @@ export class Holdings {
     return this.files.has(file);
   }
 
+  countIn(file: number): number {
+    return this.files.get(file)?.size ?? 0;
+  }
+
   all(): Hold[] {
     return [...this.files.values()].flatMap((holds) => [...holds.values()]);
   }
@@ -83,6 +87,6 @@ export class Holdings {
   private filesCoveredBy(holds: Iterable<Hold>): number[] {
     const counts = new Map<number, number>();
     for (const { file } of holds) counts.set(file, (counts.get(file) ?? 0) + 1);
-    return [...counts.keys()].filter((file) => counts.get(file) === this.files.get(file)?.size);
+    return [...counts.keys()].filter((file) => counts.get(file) === this.countIn(file));
   }
 }

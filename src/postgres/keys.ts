@@ -49,6 +49,8 @@ export function subjectFor(number: number, waiting: boolean): number {
   return Number((BigInt(waiting) << (STAMP_WAIT_SHIFT - STAMP_CLOCK_BITS)) | (BigInt(number) & STAMP_NUMBER_MASK));
 }
 
+export const toWaitStamp = (stamp: bigint): bigint => stamp | (1n << STAMP_WAIT_SHIFT);
+
 /** Milliseconds from a stamp to `now`, by the server's clock. A stamp that is ahead of it has age 0. */
 export function ageOf(stamp: bigint, now: number): number {
   return Math.max(0, Number(BigInt.asIntN(Number(STAMP_CLOCK_BITS), BigInt(Math.floor(now)) - stamp)));
@@ -59,6 +61,3 @@ export interface KeySet {
   shared: bigint[];
   exclusive: bigint[];
 }
-
-/** An array of numbers as a parameter. It is quicker than the driver's conversion, which quotes each element. */
-export const toArray = (numbers: readonly (bigint | number)[]): string => `{${numbers.join()}}`;

@@ -6,15 +6,17 @@ import {
   type RecordRef,
   WHOLE_FILE,
 } from '../engine/engine.js';
-import { attemptOnServer } from './attempt.js';
+import { outcomeOf } from './attempt.js';
 import type { Backend } from './backend.js';
 import type { Claim, Outcome } from './claim.js';
-import { type Row, toBytes } from './connection.js';
+import { type Row, toBytes } from './exchange.js';
 import { ConnectionLost, State, stateOf } from './failures.js';
 import { type Hold, modeOf } from './holdings.js';
+import { toWaitStamp } from './keys.js';
 import type { Want } from './lock-table.js';
 import { readRecord } from './reading.js';
 import type { Server } from './server.js';
+import { tryLockRow } from './shortcuts.js';
 import type { Turn } from './turn.js';
 
 const LOCK_RECORD = { name: 'lock_record', text: 'select * from readu.lock_record($1,$2,$3,$4,$5,$6,$7,$8,$9)' };
@@ -22,7 +24,7 @@ const LOCK_FILE = { name: 'lock_file', text: 'select * from readu.lock_file($1, 
 const UNDO_REQUEST = { text: 'select readu.undo_request($1, $2, $3, $4)' };
 const NUMBER_OF = {
   name: 'number_of',
-  text: `select number, readu.stamp(number, true) as stamp
+  text: `select number, readu.stamp(number) as stamp
     from (select case when $2::bytea = '' then $1 else readu.number_of($1, $2) end as number offset 0) target`,
 };
 
@@ -72,34 +74,31 @@ export class LockClaim implements Claim<Granted>, RecordRef {
     }
   }
 
-  private async ask(isNew: boolean, turn: Turn | undefined): Promise<{ outcome: Outcome; row?: Row }> {
+  private async ask(isNew: boolean, turn: Turn | undefined): Promise<Row[]> {
     const { backend, file } = this;
+    const id = Buffer.from(this.id);
+    const exclusive = this.mode === 'exclusive';
+    const reads = Boolean(this.request.willRead);
     const isFirst = !backend.holdings.hasAnyIn(file.key);
-    const request = [file.key, Buffer.from(this.id), this.mode === 'exclusive', isFirst];
+    const server = turn ?? backend;
     try {
-      if (this.id === WHOLE_FILE) {
-        return await attemptOnServer(backend, LOCK_FILE, [backend.pid, file.key, isFirst, turn?.patience], turn);
-      }
-      const values = [
-        backend.pid,
-        ...request,
-        isNew,
-        Boolean(this.request.willRead),
-        turn?.patience,
-        this.want?.number,
-      ];
-      return await attemptOnServer(backend, LOCK_RECORD, values, turn);
+      if (this.id === WHOLE_FILE)
+        return await server.query(LOCK_FILE, [backend.pid, file.key, isFirst, turn?.patience]);
+      const rows = isNew && !turn ? await tryLockRow(backend, file.key, id, exclusive, reads) : [];
+      if (rows.length > 0) return rows;
+      const wait = [turn?.patience, this.want?.number];
+      return await server.query(LOCK_RECORD, [backend.pid, file.key, id, exclusive, isFirst, isNew, reads, ...wait]);
     } catch (error) {
       if (stateOf(error) !== State.outOfMemory) throw error;
-      await backend.orAbandon(backend.query(UNDO_REQUEST, request));
-      return { outcome: 'full' };
+      await backend.orAbandon(backend.query(UNDO_REQUEST, [file.key, id, exclusive, isFirst]));
+      return [{ status: 'full' }];
     }
   }
 
   private async take(upgraded: Hold | undefined, turn: Turn | undefined): Promise<Outcome> {
     const { backend, file, id } = this;
     const exclusive = this.mode === 'exclusive';
-    const { outcome, row } = await this.ask(!upgraded, turn);
+    const { outcome, row } = await outcomeOf(backend, this.ask(!upgraded, turn));
     if (outcome === 'full' || row?.status === 'swept') this.canQueue = false;
     if (outcome === 'busy' && row) this.noteRefusal(row, true);
     if (outcome !== 'done' || !row) return outcome;
@@ -135,7 +134,7 @@ export class LockClaim implements Claim<Granted>, RecordRef {
   private noteRefusal(row: Row, canQueue: boolean): void {
     const { file, id, mode } = this;
     this.want = { number: Number(row.number), file: file.key, name: file.name, id, mode };
-    this.stamp ??= BigInt(row.stamp);
+    this.stamp ??= toWaitStamp(BigInt(row.stamp));
     this.canQueue = canQueue;
   }
 }

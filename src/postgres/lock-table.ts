@@ -1,8 +1,8 @@
 // The server's advisory locks at one moment, read back into sessions, their locks and their waits.
 import { type LockInfo, type LockMode, type LockState, WHOLE_FILE } from '../engine/engine.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
-import { isTrue, type Row, type Statement, toText } from './connection.js';
-import { ageOf, isStamp, Kind, keyOf, kindOf, numberOf, subjectFor, subjectOf, toArray } from './keys.js';
+import { isTrue, type Queryable, type Row, toArray, toText } from './exchange.js';
+import { ageOf, isStamp, Kind, keyOf, kindOf, numberOf, subjectFor, subjectOf } from './keys.js';
 
 /** What a lock is on: a record, or a file if `number` is `file`. */
 export interface Target {
@@ -35,10 +35,6 @@ export interface Held extends Target {
   readonly stamp: bigint;
 }
 
-export interface Queryable {
-  query(statement: Statement, values?: unknown[]): Promise<Row[]>;
-}
-
 export const NOTICE_KINDS = { shared: Kind.wantsShared, exclusive: Kind.wantsExclusive, write: Kind.wantsToWrite };
 
 const LOCKS = { name: 'locks', text: 'select * from readu.locks($1)' };
@@ -54,7 +50,7 @@ export class LockTable {
 
   /** With a focus, it has only the locks on those numbers, on files, and on whatever is waited for. */
   static async read(server: Queryable, focus?: readonly number[]): Promise<LockTable> {
-    return new LockTable(await server.query(LOCKS, [focus ? toArray(focus) : null]));
+    return new LockTable(await server.query(LOCKS, [focus ? toArray(focus) : undefined]));
   }
 
   /** With the focus on one record. */

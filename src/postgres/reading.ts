@@ -1,7 +1,6 @@
 import type { EngineFile } from '../engine/engine.js';
-import { toBytes, toText } from './connection.js';
+import { type Queryable, toBytes, toText } from './exchange.js';
 import { fileDeletedError } from './failures.js';
-import type { Queryable } from './lock-table.js';
 
 const READ = {
   name: 'read',

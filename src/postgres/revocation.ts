@@ -4,8 +4,9 @@ import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { UnlockFilter } from '../engine/engine.js';
 import type { Connection } from './connection.js';
-import { Kind, keyOf, toArray } from './keys.js';
-import { type Held, LockTable, type Queryable } from './lock-table.js';
+import { type Queryable, toArray, toTextArray } from './exchange.js';
+import { Kind, keyOf } from './keys.js';
+import { type Held, LockTable } from './lock-table.js';
 
 const ANSWER_MS = 2000;
 const POLL_MS = 5;
@@ -36,7 +37,7 @@ export async function revoke(server: Queryable, { port, file, id }: UnlockFilter
     (id === undefined || hold.id === (id ?? ''));
   let holds = (await LockTable.read(server)).holds().filter(matches);
   const requests = new Set(holds.map(requestFor));
-  await server.query(NOTIFY, [[...requests]]);
+  await server.query(NOTIFY, [toTextArray([...requests])]);
   let lastAnswer = performance.now();
   while (holds.length > 0 && performance.now() - lastAnswer < ANSWER_MS) {
     await sleep(POLL_MS);

@@ -1,6 +1,7 @@
 // The tables. docs/formats/postgres.md specifies them. Only constants of ours are ever put into SQL text.
 import { newerFormatError, ReaduError } from '../errors.js';
-import { type Connection, isTrue } from './connection.js';
+import type { Connection } from './connection.js';
+import { isTrue } from './exchange.js';
 import { State, stateOf } from './failures.js';
 import { Kind, keyOf, NUMBER_MASK } from './keys.js';
 import { LOCK_FUNCTIONS } from './sql/locking.js';

@@ -1,5 +1,6 @@
 import { closedError } from '../errors.js';
-import type { Connection, Row, Statement } from './connection.js';
+import type { Connection } from './connection.js';
+import type { Row, Statement, Value } from './exchange.js';
 import { ConnectionLost } from './failures.js';
 
 /** A connection that holds no lock, and so can be made when it is first needed and made again when it is lost. */
@@ -29,7 +30,7 @@ export class SharedConnection {
     return result;
   }
 
-  query(statement: Statement, values?: unknown[]): Promise<Row[]> {
+  query(statement: Statement, values?: readonly Value[]): Promise<Row[]> {
     return this.use((connection) => connection.query(statement, values));
   }
 

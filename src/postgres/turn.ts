@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Backend } from './backend.js';
-import type { Row, Statement } from './connection.js';
+import type { Row, Statement, Value } from './exchange.js';
 
 /** The patience of a turn that has no limit. */
 export const FOREVER = 0;
@@ -19,7 +19,7 @@ export class Turn {
     readonly patience: number,
   ) {}
 
-  async query(statement: Statement, values: unknown[]): Promise<Row[]> {
+  async query(statement: Statement, values: readonly Value[]): Promise<Row[]> {
     const answer = this.backend.query(statement, values);
     const stop = (): void => {
       this.running = undefined;

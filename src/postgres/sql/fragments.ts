@@ -1,5 +1,5 @@
 import { State } from '../failures.js';
-import { type Kind, keyOf } from '../keys.js';
+import { type Kind, keyOf, STAMP_CLOCK_BITS, STAMP_CLOCK_MASK, STAMP_NUMBER_MASK } from '../keys.js';
 
 /** The SQL for the key of a kind, given the SQL for a number. */
 export const key = (kind: Kind, number: string): string => `(${keyOf(kind, 0)} | ${number})`;
@@ -11,4 +11,11 @@ export const CHECK_BACKEND = `
   end if;`;
 
 /** For a transaction that writes nothing that has to outlive the locks, and so nothing that has to survive a crash. */
-export const SKIP_FLUSH = `perform set_config('synchronous_commit', 'off', true);`;
+export const SKIP_FLUSH_CALL = `set_config('synchronous_commit', 'off', true)`;
+export const SKIP_FLUSH = `perform ${SKIP_FLUSH_CALL};`;
+
+/** The SQL for the stamp of a grant at `time`, given the SQL for the lock's number. */
+export function stamp(number: string, time: string): string {
+  const clock = `floor(date_part('epoch', ${time}) * 1000)::bigint & ${STAMP_CLOCK_MASK}`;
+  return `((1::bigint << 63) | ((${number} & ${STAMP_NUMBER_MASK}) << ${STAMP_CLOCK_BITS}) | (${clock}))`;
+}

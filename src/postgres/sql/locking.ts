@@ -4,18 +4,16 @@
 // A status is null for a grant, or 'busy' for a refusal that left nothing behind. After any other status, as after an
 // error, some of the request's keys may be held, and the client calls keep_only.
 import { State } from '../failures.js';
-import { Kind, STAMP_CLOCK_BITS, STAMP_CLOCK_MASK, STAMP_NUMBER_MASK, STAMP_WAIT_SHIFT } from '../keys.js';
-import { CHECK_BACKEND, key, SKIP_FLUSH } from './fragments.js';
+import { Kind } from '../keys.js';
+import { CHECK_BACKEND, key, SKIP_FLUSH, stamp } from './fragments.js';
 
 const FILE = key(Kind.lock, 'in_file');
 const RECORD = key(Kind.lock, 'number');
 const LINE = key(Kind.line, 'number');
 
 export const LOCK_FUNCTIONS = `
-create function readu.stamp(number bigint, waiting boolean) returns bigint language sql as $$
-  select (1::bigint << 63) | (waiting::int::bigint << ${STAMP_WAIT_SHIFT})
-    | ((number & ${STAMP_NUMBER_MASK}) << ${STAMP_CLOCK_BITS})
-    | (floor(date_part('epoch', clock_timestamp()) * 1000)::bigint & ${STAMP_CLOCK_MASK})
+create function readu.stamp(number bigint) returns bigint language sql as $$
+  select ${stamp('number', 'clock_timestamp()')}
 $$;
 
 create function readu.let_go(key bigint, exclusive boolean) returns boolean language sql as $$
@@ -113,7 +111,7 @@ begin
     end if;
   end if;
   if status is not null then
-    stamp := readu.stamp(number, true);
+    stamp := readu.stamp(number);
     return;
   end if;
 
@@ -128,7 +126,7 @@ begin
   if not found then
     status := 'swept';
   elsif is_new then
-    stamp := readu.stamp(number, false);
+    stamp := readu.stamp(number);
     done := pg_advisory_lock_shared(stamp) is null;
   end if;
 end $$;
@@ -142,7 +140,7 @@ begin
   if patience is not null then status := readu.wait_for(${FILE}, true, patience);
   elsif not pg_try_advisory_lock(${FILE}) then status := 'busy';
   end if;
-  stamp := readu.stamp(number, status is not null);
+  stamp := readu.stamp(number);
   if status is not null then return; end if;
   perform readu.require_file(in_file);
   if is_first then perform pg_advisory_lock_shared(${FILE}); end if;

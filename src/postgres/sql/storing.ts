@@ -18,7 +18,7 @@ begin
     exit when status is not null;
     patience := null;
   end loop;
-  stamp := readu.stamp(number, true);
+  stamp := readu.stamp(number);
 end $$;
 
 -- Stores a record only if its row is still the version that was read. The version of a missing record is ''.
@@ -35,7 +35,7 @@ begin
   return found;
 end $$;
 
--- The contents lie end to end in data. A length of -1 deletes, and versions is null or has a null for a plain write.
+-- The contents lie end to end in data. A length of -1 deletes, and the version of a plain write is null.
 create function readu.commit(
   backend int, guarded bigint[], patience int, cleared bigint,
   files bigint[], ids bytea[], lengths int[], data bytea, versions text[], drop_shared bigint[], drop_exclusive bigint[],

@@ -1,0 +1,109 @@
+import type pg from 'pg';
+import { asBuffer } from '../records/bytes.js';
+
+/** SQL with its parameters as `$1` and so on. With a name, the server plans it once for each connection. */
+export interface Statement {
+  readonly name?: string;
+  readonly text: string;
+}
+
+/** Undefined is SQL's null. */
+export type Value = string | number | bigint | boolean | Uint8Array | undefined;
+
+export type Call = readonly [Statement, (readonly Value[])?];
+
+/** A row as the server sends it: each column is text or null. */
+export type Row = Record<string, string>;
+
+interface Wire extends pg.Connection {
+  query(text: string): void;
+}
+
+/**
+ * One round trip: statements that run in turn as one transaction, each with a snapshot of its own. The driver's own
+ * query cannot do that, and has the columns described anew each time. This uses its interface for custom queries.
+ */
+export class Exchange implements pg.Submittable {
+  private readonly results: Row[][] = [[]];
+  /** The columns of the statement that is being answered, if it has no name. */
+  private unnamedColumns: string[] = [];
+
+  /** `prepared` has the columns of each statement that the connection has prepared. */
+  constructor(
+    private readonly calls: readonly Call[],
+    private readonly prepared: Map<string, string[]>,
+    private readonly resolve: (results: Row[][]) => void,
+    private readonly reject: (error: Error, answered: boolean) => void,
+  ) {}
+
+  submit(wire: pg.Connection): void {
+    const [[first, firstValues]] = this.calls;
+    // Only in this form may the text hold several statements.
+    if (!first.name && !firstValues) {
+      (wire as Wire).query(first.text);
+      return;
+    }
+    wire.stream.cork();
+    for (const [{ name = '', text }, values = []] of this.calls) {
+      if (!this.prepared.has(name)) {
+        // An earlier try may have been cancelled between the next two steps.
+        wire.close({ type: 'S', name }, true);
+        wire.parse({ name, text, types: [] }, true);
+        wire.describe({ type: 'S', name }, true);
+      }
+      wire.bind({ statement: name, values: values.map(toParameter) }, true);
+      wire.execute(null, true);
+    }
+    wire.sync();
+    wire.stream.uncork();
+  }
+
+  private get currentName(): string | undefined {
+    return this.calls[this.results.length - 1]?.[0].name;
+  }
+
+  handleRowDescription({ fields }: { fields: { name: string }[] }): void {
+    this.unnamedColumns = fields.map((field) => field.name);
+    if (this.currentName) this.prepared.set(this.currentName, this.unnamedColumns);
+  }
+
+  handleDataRow({ fields }: { fields: string[] }): void {
+    const columns = this.prepared.get(this.currentName ?? '') ?? this.unnamedColumns;
+    const row: Row = {};
+    for (let index = 0; index < columns.length; index++) row[columns[index]] = fields[index];
+    this.results[this.results.length - 1].push(row);
+  }
+
+  handleCommandComplete(): void {
+    this.results.push([]);
+  }
+
+  handleReadyForQuery(): void {
+    this.resolve(this.results);
+  }
+
+  handleError(error: Error): void {
+    this.reject(error, this.results.length > 1 || this.results[0].length > 0);
+  }
+}
+
+function toParameter(value: Value): string | Buffer | null {
+  if (value === undefined) return null;
+  return value instanceof Uint8Array ? asBuffer(value) : String(value);
+}
+
+/** Arrays as parameters. */
+export const toArray = (numbers: readonly (bigint | number)[]): string => `{${numbers.join()}}`;
+export const toTextArray = (texts: readonly (string | undefined)[]): string =>
+  `{${texts.map((text) => (text === undefined ? 'null' : `"${text.replace(/["\\]/g, '\\$&')}"`)).join()}}`;
+export const toBytesArray = (texts: readonly string[]): string =>
+  toTextArray(texts.map((text) => `\\x${Buffer.from(text).toString('hex')}`));
+
+/** Columns as values. */
+export const isTrue = (column: string | null): boolean => column === 't';
+export const toBytes = (column: string): Buffer => Buffer.from(column.slice('\\x'.length), 'hex');
+export const toText = (column: string): string => toBytes(column).toString();
+
+export interface Queryable {
+  query(statement: Statement, values?: readonly Value[]): Promise<Row[]>;
+}
