@@ -121,7 +121,8 @@ export class LockTable {
       for (const [key, mode] of party.held) {
         const target = kindOf(key) === Kind.lock && this.targets.get(numberOf(key));
         const stamp = party.stamps.get(subjectFor(numberOf(key), false));
-        if (target && stamp) holds.push({ ...target, party, mode, stamp });
+        const isFileShare = target && target.id === WHOLE_FILE && mode === 'shared';
+        if (target && stamp && !isFileShare) holds.push({ ...target, party, mode, stamp });
       }
     }
     return holds.sort((one, other) => ageOf(other.stamp, this.now) - ageOf(one.stamp, this.now));

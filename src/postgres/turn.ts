@@ -28,7 +28,7 @@ export class Turn {
     if (this.ended) this.end();
     await this.running;
     // A cancel that is still on its way would hit the next statement.
-    await this.cancelling;
+    if (this.backend.isConnected) await this.cancelling;
     return answer;
   }
 

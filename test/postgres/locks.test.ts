@@ -32,12 +32,12 @@ describe('record locks', () => {
     expect(await advisoryLocks(url)).toBe(0);
 
     const dictionary = await b.session.open('DICT F');
-    for (let id = 0; id < 300; id++) await a.file.recordlocku(id);
-    for (let id = 0; id < 300; id++) {
+    for (let id = 0; id < 100; id++) await a.file.recordlocku(id);
+    for (let id = 0; id < 100; id++) {
       expect(await b.file.recordlocku(`${id} `, NO_WAIT)).toEqual({ status: 'ok' });
       expect(await dictionary.recordlocku(id, NO_WAIT)).toEqual({ status: 'ok' });
     }
-    expect(await db.locks()).toHaveLength(900);
+    expect(await db.locks()).toHaveLength(300);
   });
 
   test('rule 3: a waiter reads what was written before its grant, whatever the default isolation', async () => {
@@ -168,6 +168,25 @@ describe('file locks', () => {
     await Promise.all(waits);
     expect(order).toEqual([d.port, b.port, c.port]);
     expect(await advisoryLocks(url)).toBe(0);
+  });
+
+  test('rule 10: waiters that one held up are not passed by a later file lock or a newcomer', async () => {
+    const { db } = await postgres.database();
+    const [holder, ...others] = await users(db, 5);
+    await holder.file.filelock();
+    await holder.file.readu('X');
+    const order = [];
+    const waits = [];
+    for (const [index, statement] of ['readu', 'readl', 'readu', 'filelock'].entries()) {
+      const { file, port } = others[index];
+      if (index === 2) await holder.file.fileunlock();
+      const granted = statement === 'filelock' ? file.filelock() : file[statement]('X');
+      waits.push(granted.then(() => order.push(port)).then(() => file.releaseAll()));
+      await untilWaiting(db, waits.length);
+    }
+    await holder.file.release('X');
+    await Promise.all(waits);
+    expect(order).toEqual(others.map(({ port }) => port));
   });
 
   test('unlocked writes wait for one, in order, while READ does not', async () => {

@@ -1,0 +1,61 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { onTestFinished } from 'vitest';
+
+async function listen(url, onClient) {
+  const sockets = new Set();
+  const track = (socket) => {
+    sockets.add(socket);
+    return socket.setNoDelay().on('error', () => {});
+  };
+  const dial = () => track(connect(Number(new URL(url).port), '127.0.0.1'));
+  const server = createServer((client) => onClient(track(client), dial)).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onTestFinished(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  return Object.assign(new URL(url), { port: server.address().port }).href;
+}
+
+/** Passes connections on and counts their round trips. With `dropsNextAnswer` set, it cuts one in place of an answer. */
+export async function startRelay(url) {
+  const relay = { roundTrips: 0, dropsNextAnswer: false };
+  relay.url = await listen(url, (client, dial) => {
+    const server = dial();
+    let asked = false;
+    client.on('close', () => server.destroy());
+    server.on('close', () => client.end());
+    client.on('data', (bytes) => {
+      asked = true;
+      server.write(bytes);
+    });
+    server.on('data', (bytes) => {
+      if (asked) relay.roundTrips++;
+      asked = false;
+      if (relay.dropsNextAnswer) client.destroy();
+      else client.write(bytes);
+      relay.dropsNextAnswer = false;
+    });
+  });
+  return relay;
+}
+
+/** A transaction pooler in miniature: after `swap()`, each of the last two clients talks to the other's backend. */
+export async function startPooler(url) {
+  const pairs = [];
+  return {
+    url: await listen(url, (client, dial) => {
+      const pair = { client, server: dial() };
+      const { server } = pair;
+      pairs.push(pair);
+      client.on('data', (bytes) => pair.server.write(bytes));
+      client.on('close', () => pair.server.destroy());
+      server.on('data', (bytes) => pairs.find((each) => each.server === server).client.write(bytes));
+    }),
+    swap() {
+      const [one, other] = pairs.slice(-2);
+      [one.server, other.server] = [other.server, one.server];
+    },
+  };
+}
