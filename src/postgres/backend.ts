@@ -166,7 +166,8 @@ export class Backend {
   /** Cancels the running statement, if it has reached the server. The signal has been sent when this resolves. */
   async cancel(): Promise<void> {
     const { connection } = this;
-    const send = (): Promise<unknown> => this.server.control.query(CANCEL, [this.pid, this.portKey]);
+    const target = [this.pid, this.portKey];
+    const send = (): Promise<unknown> => this.server.control.query(CANCEL, target);
     try {
       await send().catch(send);
     } catch (error) {

@@ -4,8 +4,9 @@
 // Only the waits of a session whose backend is queued count. One that is looking is not queued, so two that look at
 // once do not see each other, and no cycle has two victims. The server, or the next look, finds what they missed.
 import { describeRecord, ReaduError } from '../errors.js';
+import { type Blocker, blockersOf } from './blockers.js';
 import { Kind, keyOf } from './keys.js';
-import type { Blocker, LockTable, Party, Want } from './lock-table.js';
+import type { LockTable, Party, Want } from './lock-table.js';
 
 interface Step {
   readonly waiter: Party;
@@ -42,7 +43,7 @@ function findChain(
   const search = (waiter: Party, wants: readonly Want[]): Step[] | undefined => {
     seen.add(waiter);
     for (const want of wants) {
-      for (const blocker of table.blockers(waiter, want).filter(staysInTheWay)) {
+      for (const blocker of blockersOf(table, waiter, want).filter(staysInTheWay)) {
         const { party } = blocker;
         const goesOn = (party.queued || unqueued.has(party.port)) && !seen.has(party);
         const rest = goals.has(party.port) ? [] : goesOn && search(party, party.wants);

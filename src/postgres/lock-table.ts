@@ -2,7 +2,7 @@
 import { type LockInfo, type LockMode, type LockState, WHOLE_FILE } from '../engine/engine.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
 import { isTrue, type Queryable, type Row, toArray, toText } from './exchange.js';
-import { ageOf, isStamp, Kind, keyOf, kindOf, numberOf, subjectFor, subjectOf } from './keys.js';
+import { ageOf, isStamp, Kind, kindOf, numberOf, subjectFor, subjectOf } from './keys.js';
 
 /** What a lock is on: a record, or a file if `number` is `file`. */
 export interface Target {
@@ -99,9 +99,8 @@ export class LockTable {
   private noteQueuedWant(party: Party): void {
     if (!party.queued) return;
     // A waiter with a ticket queues for the file and for other tickets on behalf of its record.
-    const find = (kind: Kind): [bigint, LockMode] | undefined => [...party.held].find(([key]) => kindOf(key) === kind);
-    const key = find(Kind.line)?.[0] ?? party.queued.key;
-    const queuedMode = find(Kind.ticket)?.[1] ?? party.queued.mode;
+    const key = findHeld(party, Kind.line)?.[0] ?? party.queued.key;
+    const queuedMode = findHeld(party, Kind.ticket)?.[1] ?? party.queued.mode;
     if (key === party.queued.key && kindOf(key) === Kind.line) return;
     const target = this.targets.get(numberOf(key));
     const mode = kindOf(key) === Kind.writeGate && queuedMode === 'shared' ? 'write' : queuedMode;
@@ -152,45 +151,15 @@ export class LockTable {
     return holds.length > 0 ? ({ state: -rank(holds[0]), port: holds[0].party.port } as LockState) : { state: 0 };
   }
 
-  /** The sessions that stand between a session and what it wants: holders first, then waiters that are ahead. */
-  blockers(waiter: Party, want: Want): Blocker[] {
-    const holders: Blocker[] = [];
-    const waiters: Blocker[] = [];
-    const since = waiter.queued?.since ?? Number.POSITIVE_INFINITY;
-    for (const [key, mode] of keysNeededFor(want)) {
-      const conflicts = (other: LockMode | undefined): boolean =>
-        other !== undefined && (other === 'exclusive' || mode === 'exclusive');
-      for (const party of this.parties) {
-        if (party === waiter) continue;
-        const { queued } = party;
-        if (conflicts(party.held.get(key))) {
-          holders.push({ party, number: numberOf(key), holds: true });
-        } else if (queued?.key === key && conflicts(queued.mode) && queued.since < since && !waiter.held.has(key)) {
-          waiters.push({ party, number: numberOf(key), holds: false });
-        }
-      }
-    }
-    const age = ({ party, number }: Blocker): number => {
-      const stamp = party.stamps.get(subjectFor(number, false));
-      return stamp ? ageOf(stamp, this.now) : party.queued ? -2 : -1;
-    };
-    holders.sort((one, other) => age(other) - age(one));
-    waiters.sort((one, other) => (one.party.queued?.since ?? 0) - (other.party.queued?.since ?? 0));
-    return [...holders, ...waiters];
+  /** How long the session has had its lock on the number, if the stamp is in focus. */
+  ageOfHold(party: Party, number: number): number | undefined {
+    const stamp = party.stamps.get(subjectFor(number, false));
+    return stamp === undefined ? undefined : ageOf(stamp, this.now);
   }
 }
 
-export interface Blocker {
-  readonly party: Party;
-  readonly number: number;
-  /** False if it is only ahead in the queue. */
-  readonly holds: boolean;
-}
-
-function keysNeededFor({ file, number, mode }: Want): [bigint, LockMode][] {
-  if (mode === 'write') return [[keyOf(Kind.writeGate, file), 'shared']];
-  const own: [bigint, LockMode] = [keyOf(Kind.lock, number), mode];
-  return number === file ? [own] : [own, [keyOf(Kind.lock, file), 'shared']];
+export function findHeld(party: Party, kind: Kind): [bigint, LockMode] | undefined {
+  return [...party.held].find(([key]) => kindOf(key) === kind);
 }
 
 function describe({ port, row }: Party, lock: Want, state: LockInfo['state'], age: number): LockInfo {

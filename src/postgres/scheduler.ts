@@ -7,6 +7,7 @@ import { onDeadline } from '../engine/deadline.js';
 import type { EngineFile, Locked, WaitOptions } from '../engine/engine.js';
 import { abortedError, closedError } from '../errors.js';
 import type { Backend } from './backend.js';
+import { blockersOf } from './blockers.js';
 import type { Claim, Outcome } from './claim.js';
 import { findDeadlock } from './deadlock.js';
 import { type Background, JobQueue } from './job-queue.js';
@@ -124,7 +125,7 @@ export class Scheduler implements Background, Waiter {
       if (outcome === 'full' || !claim.want) return { status: 'locked', port: 0 };
       const table = await LockTable.read(this.backend, [claim.want.number]);
       const self = table.party(this.backend.port);
-      const [blocker] = self ? table.blockers(self, claim.want) : [];
+      const [blocker] = self ? blockersOf(table, self, claim.want) : [];
       if (blocker) return { status: 'locked', port: blocker.party.port };
       // It has let go, or this is an upgrade, which before PostgreSQL 17 passes the queue only if it is ready to wait.
       if ((await claim.attempt(new Turn(this.backend, BRIEF_TURN_MS))) === 'done') return claim.result;

@@ -4,7 +4,7 @@ import type { Backend } from './backend.js';
 import type { Row } from './exchange.js';
 import type { Hold } from './holdings.js';
 import { Kind, keyOf } from './keys.js';
-import { key, SKIP_FLUSH_CALL, stamp } from './sql/fragments.js';
+import { key, NOBODY_IN_LINE, SKIP_FLUSH_CALL, stamp } from './sql/fragments.js';
 
 const RECORD = key(Kind.lock, 'number');
 const STAMP = stamp('number', 'now()');
@@ -14,7 +14,8 @@ const tryLock = (name: string, tryFunction: string) => ({
   name,
   text: `select number, ${STAMP} as stamp, case
       when not pg_try_advisory_lock_shared($4) then 'busy'
-      when ${tryFunction}(${RECORD}) then nullif(pg_advisory_lock_shared(${STAMP})::text, '')
+      when (case when ${NOBODY_IN_LINE} then ${tryFunction}(${RECORD}) end)
+        then nullif(pg_advisory_lock_shared(${STAMP})::text, '')
       when pg_advisory_unlock_shared($4) is not false then 'busy'
     end as status
     from readu.records where file = $2 and id = $3 and pg_backend_pid() = $1`,

@@ -189,6 +189,23 @@ describe('file locks', () => {
     expect(order).toEqual(others.map(({ port }) => port));
   });
 
+  test('rule 10: a waiter that one held up is not overtaken before its backend has woken', async () => {
+    const { db, url } = await postgres.database();
+    const [holder, waiter] = await users(db, 2);
+    await holder.file.filelock();
+    const waiting = waiter.file.readu('X');
+    await untilWaiting(db);
+    const [{ pid }] = await sql(url, 'select pid from pg_locks where not granted');
+    process.kill(pid, 'SIGSTOP');
+    try {
+      await holder.file.fileunlock();
+      expect(await holder.file.readl('X', NO_WAIT)).toEqual({ status: 'locked', port: waiter.port });
+    } finally {
+      process.kill(pid, 'SIGCONT');
+    }
+    await waiting;
+  });
+
   test('unlocked writes wait for one, in order, while READ does not', async () => {
     const { db, url } = await postgres.database();
     const [a, b] = await users(db, 2);

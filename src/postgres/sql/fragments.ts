@@ -1,5 +1,5 @@
 import { State } from '../failures.js';
-import { type Kind, keyOf, STAMP_CLOCK_BITS, STAMP_CLOCK_MASK, STAMP_NUMBER_MASK } from '../keys.js';
+import { Kind, keyOf, STAMP_CLOCK_BITS, STAMP_CLOCK_MASK, STAMP_NUMBER_MASK } from '../keys.js';
 
 /** The SQL for the key of a kind, given the SQL for a number. */
 export const key = (kind: Kind, number: string): string => `(${keyOf(kind, 0)} | ${number})`;
@@ -19,3 +19,7 @@ export function stamp(number: string, time: string): string {
   const clock = `floor(date_part('epoch', ${time}) * 1000)::bigint & ${STAMP_CLOCK_MASK}`;
   return `((1::bigint << 63) | ((${number} & ${STAMP_NUMBER_MASK}) << ${STAMP_CLOCK_BITS}) | (${clock}))`;
 }
+
+/** Whether no waiter for the record has a ticket. Such a waiter may not have reached the record's queue yet. */
+export const NOBODY_IN_LINE = `(case when pg_try_advisory_lock(${key(Kind.line, 'number')})
+  then pg_advisory_unlock(${key(Kind.line, 'number')}) else false end)`;

@@ -5,7 +5,7 @@
 // error, some of the request's keys may be held, and the client calls keep_only.
 import { State } from '../failures.js';
 import { Kind } from '../keys.js';
-import { CHECK_BACKEND, key, SKIP_FLUSH, stamp } from './fragments.js';
+import { CHECK_BACKEND, key, NOBODY_IN_LINE, SKIP_FLUSH, stamp } from './fragments.js';
 
 const FILE = key(Kind.lock, 'in_file');
 const RECORD = key(Kind.lock, 'number');
@@ -95,7 +95,7 @@ begin
   if patience is not null then
     if is_first and not pg_try_advisory_lock_shared(${FILE}) then
       status := readu.wait_in_line(in_file, number, exclusive, true, patience);
-    elsif not is_new or (pg_try_advisory_lock(${LINE}) and pg_advisory_unlock(${LINE})) then
+    elsif not is_new or ${NOBODY_IN_LINE} then
       status := readu.wait_for(${RECORD}, exclusive, patience);
     else
       status := readu.wait_in_line(in_file, number, exclusive, false, patience);
@@ -105,7 +105,8 @@ begin
     if not found then number := readu.number_of(in_file, record_id); end if;
     if is_first and not pg_try_advisory_lock_shared(${FILE}) then
       status := 'busy';
-    elsif not (case when exclusive then pg_try_advisory_lock(${RECORD}) else pg_try_advisory_lock_shared(${RECORD}) end) then
+    elsif not (case when is_new and not ${NOBODY_IN_LINE} then false
+        when exclusive then pg_try_advisory_lock(${RECORD}) else pg_try_advisory_lock_shared(${RECORD}) end) then
       status := 'busy';
       if is_first then done := pg_advisory_unlock_shared(${FILE}); end if;
     end if;
