@@ -1,7 +1,7 @@
 // The folder that is a database: its format version and its subfolders.
 import { statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { newerFormatError, quote, ReaduError } from '../errors.js';
+import { errorCode, newerFormatError, quote, ReaduError } from '../errors.js';
 import { disk, readFile, replaceDurably } from './disk.js';
 
 const DATABASE_VERSION = 1;
@@ -33,7 +33,13 @@ export async function prepareDatabase(path: string, create: boolean): Promise<st
   refuseNetworkFileSystem(path);
   // Also in a database that exists, since archives and version control drop empty folders.
   for (const folder of [logFolder, locksFolder, filesFolder]) await makeFolderDurably(folder(path));
-  if (!format) await writeFormat(path);
+  if (!format) {
+    // Whoever made the folder may not have flushed its name. The parent need not be one that this user can read.
+    await disk.flushFolder(dirname(path)).catch((error: unknown) => {
+      if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
+    });
+    await writeFormat(path);
+  }
   return disk.realPath(path);
 }
 

@@ -8,6 +8,7 @@ import {
   Open,
   readFile,
   readToEnd,
+  replaceDurably,
   sweepTemporary,
   withFile,
   writeAll,
@@ -15,7 +16,7 @@ import {
 import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
 import {
   appendSeal,
-  createSegment,
+  emptySegment,
   FIRST_FRAME,
   listSegments,
   readMarkers,
@@ -54,7 +55,8 @@ async function repair(folder: string, watermark: Watermark | undefined): Promise
   // With no watermark, nothing is known to be unflushed, and so nothing is cut.
   const cut = watermark && findCut(folder, watermark);
   if (cut) await cutLog(folder, cut);
-  if (listSegments(folder).length === 0) createSegment(folder, 1);
+  // Flushed before it is named, since there is no watermark yet by which a torn header could be cut.
+  if (listSegments(folder).length === 0) await replaceDurably(segmentPath(folder, 1), emptySegment(1));
 
   const segments = new Segments(folder, () => 0);
   try {
@@ -84,11 +86,9 @@ function findCut(folder: string, watermark: Watermark): LogPosition | undefined 
       continue;
 
     const bytes = readFile(path) ?? Buffer.alloc(0);
-    const [marker] = readMarkers(bytes, segment);
-    if (!marker) {
-      if (segment > watermark.segment && (restarted || size <= FIRST_FRAME)) return { segment, offset: 0 };
-      continue;
-    }
+    const [marker, copy] = readMarkers(bytes, segment);
+    if (!copy && segment > watermark.segment && (restarted || size <= FIRST_FRAME)) return { segment, offset: 0 };
+    if (!marker) continue;
     let sealed = false;
     // From the first frame, since the watermark may stand after the seal.
     for (const piece of walkSegment(bytes, FIRST_FRAME, marker)) {

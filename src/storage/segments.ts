@@ -46,13 +46,17 @@ export function listSegments(folder: string): number[] {
 }
 
 export function createSegment(folder: string, number: number): void {
+  createOnce(segmentPath(folder, number), emptySegment(number));
+}
+
+export function emptySegment(number: number): Buffer {
   const header = Buffer.alloc(Header.size);
   MAGIC.copy(header);
   writeWord(header, Header.version, LOG_VERSION);
   writeWord(header, Header.number, number);
   createMarker().copy(header, Header.marker);
   writeWord(header, Header.checksum, checksum(header, 0, Header.checksum));
-  createOnce(segmentPath(folder, number), Buffer.concat([header, header]));
+  return Buffer.concat([header, header]);
 }
 
 export function appendSeal(fd: number, marker: Buffer): void {
