@@ -1,7 +1,7 @@
 // Reading and writing directory files. A write of one record is a rename. A transaction is first one frame in the log,
 // where its directory writes stay pending, and hide the folder's records, until they have been carried out.
 import type { Change } from '../engine/engine.js';
-import { ReaduError, toReaduError } from '../errors.js';
+import { errorCode, ReaduError, toReaduError } from '../errors.js';
 import { directoryWriteLock } from '../locks/internal-locks.js';
 import { MAX_BYTES } from '../records/elements.js';
 import type { Folder } from '../storage/folder.js';
@@ -51,7 +51,9 @@ export class DirectoryFiles {
   async *scan(key: number, folder: Folder): AsyncGenerator<string[], void> {
     const pending = new Set(listPending(this.context.store).flatMap(({ file, id }) => (file === key ? [id] : [])));
     for await (const ids of folder.scan()) yield ids.filter((id) => !pending.has(id));
-    yield [...pending].filter((id) => this.read({ key, folder, id }, MAX_BYTES));
+    yield [...pending].filter(
+      (id) => this.pendingState({ key, folder, id }) === 'damaged' || this.read({ key, folder, id }, MAX_BYTES),
+    );
   }
 
   /** Writes one record. `check` is called at the last moment, and may throw to stop it. */
@@ -90,17 +92,21 @@ export class DirectoryFiles {
     if (this.durable) await folder.flush().catch(failFlush);
   }
 
-  /** Carries out the pending writes that nobody is working on. */
-  async finishAbandoned(): Promise<void> {
+  /** Carries out the pending writes that nobody is working on, of one file or of all. One that fails holds up no other. */
+  async finishAbandoned(key?: number): Promise<void> {
     const { store, catalogue, internalLocks } = this.context;
-    const pending = listPending(store);
+    const pending = listPending(store).filter(({ file }) => file === (key ?? file));
+    const failures: unknown[] = [];
     const parts = pending.length > 0 ? catalogue.parts() : [];
     for (const { file, id } of pending) {
       const folder = parts.find((part) => part.key === file)?.folder;
       const finish = async (): Promise<void> =>
         folder ? await this.finish({ key: file, folder, id }) : this.retire([{ key: file, id }]);
-      await internalLocks.with([directoryWriteLock(file, id)], finish, { wait: false });
+      await internalLocks
+        .with([directoryWriteLock(file, id)], finish, { wait: false })
+        .catch((error) => failures.push(error));
     }
+    if (failures.length > 0) throw failures[0];
   }
 
   private pending(key: number, id: string): Uint8Array | undefined {
@@ -114,28 +120,43 @@ export class DirectoryFiles {
       .sort((one, other) => (one.id < other.id ? -1 : 1));
     await this.context.internalLocks.with(locks, async () => {
       const staged: Staged[] = [];
+      const damaged: DirectoryRecord[] = [];
       try {
         for (const change of changes) {
-          if (this.hasPending(change)) await this.finish(change);
+          const pending = this.pendingState(change);
+          if (pending === 'whole') await this.finish(change);
+          if (pending === 'damaged') damaged.push(change);
           const { content } = change;
           staged.push(stage(change, typeof content === 'function' ? content(this.read(change)) : content));
         }
         if (this.durable) await flushStaged(staged);
         await action(staged);
+        // A damaged pending write cannot be carried out, and would go on hiding the record that has replaced it.
+        const replaced = damaged.filter((record) => this.pendingState(record) === 'damaged');
+        if (replaced.length > 0) {
+          for (const { folder } of replaced) await folder.flush().catch(failFlush);
+          this.retire(replaced);
+          await this.context.store.flush();
+        }
       } finally {
         for (const { folder, path } of staged) if (path) folder.discard(path);
       }
     });
   }
 
-  private hasPending({ key, id }: DirectoryRecord): boolean {
+  private pendingState({ key, id }: DirectoryRecord): 'none' | 'whole' | 'damaged' {
     const { store } = this.context;
-    return store.inspect(() => store.memory.words[State.pending]) > 0 && this.pending(key, id) !== undefined;
+    try {
+      return store.inspect(() => store.memory.words[State.pending]) > 0 && this.pending(key, id) ? 'whole' : 'none';
+    } catch (error) {
+      if (errorCode(error) === 'CORRUPT') return 'damaged';
+      throw error;
+    }
   }
 
   /** Finishes what a writer that died or failed has left. It always flushes, since that writer may have had to. */
   private async finish(record: DirectoryRecord): Promise<void> {
-    if (!this.hasPending(record)) return;
+    if (this.pendingState(record) === 'none') return;
     const staged = stage(record, this.read(record));
     try {
       await this.context.store.flush();

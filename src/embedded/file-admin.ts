@@ -54,7 +54,7 @@ export async function deleteFile(context: Context, name: string): Promise<void> 
     const isShared = catalogue.all().some((other) => other.key === entry.key && other.name !== name);
     const keys = isShared ? [dictionaryKey(entry.number)] : [entry.key, dictionaryKey(entry.number)];
     // A linked folder outlives its link, and must not be left with half of a transaction.
-    if (entry.path !== undefined) await context.directories.finishAbandoned();
+    if (entry.path !== undefined && disk.stat(entry.path)) await context.directories.finishAbandoned(entry.key);
     const remove = (): boolean => {
       const clears = keys
         .flatMap((key) => [key, -key])
@@ -69,7 +69,8 @@ export async function deleteFile(context: Context, name: string): Promise<void> 
     }
     await context.store.flush();
     for (const key of keys) locks.inspect(() => locks.submit(Kind.dropFile, 0, 0, key));
-    await removeOrphanFolders(context);
+    // The file is gone whatever becomes of its folders, and the next deletion tries those again.
+    await removeOrphanFolders(context).catch(() => {});
   });
 }
 

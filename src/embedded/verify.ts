@@ -9,8 +9,8 @@ import { newKey, readKey } from '../storage/keys.js';
 import { scanFile } from '../storage/scan.js';
 import { damagedItems, isSeal, walkSegment } from '../storage/segment-walk.js';
 import { FIRST_FRAME, listSegments, segmentPath } from '../storage/segments.js';
-import type { Store } from '../storage/store.js';
-import { CATALOGUE_FILE, isBefore, Node } from '../storage/store-layout.js';
+import { holdsRecord, type Store } from '../storage/store.js';
+import { CATALOGUE_FILE, isBefore, Node, State } from '../storage/store-layout.js';
 import { readWatermark } from '../storage/watermark.js';
 import type { Context } from './context.js';
 
@@ -22,7 +22,10 @@ const SINK_BYTES = 4 * 2 ** 20;
 /** Reads every byte of the log, then every record from the disk. */
 export async function verify(context: Context, sink?: RecordSink): Promise<VerifyReport> {
   const report: VerifyReport = { ok: true, records: 0, problems: [] };
-  await context.internalLocks.with([COMPACTION_LOCK], () => verifyLog(context.store, report.problems));
+  await context.internalLocks.with([COMPACTION_LOCK], async () => {
+    await verifyLog(context.store, report.problems);
+    verifyOwnRecords(context.store, report.problems);
+  });
   const seen = new Set<number>();
   for (const part of context.catalogue.parts()) {
     if (!sink && seen.has(part.key)) continue;
@@ -31,6 +34,19 @@ export async function verify(context: Context, sink?: RecordSink): Promise<Verif
   }
   report.ok = report.problems.length === 0;
   return report;
+}
+
+/** The catalogue and the pending directory writes, which no file lists. */
+function verifyOwnRecords(store: Store, problems: Damage[]): void {
+  store.inspect(() => {
+    for (const node of store.index.select(Node.key, -(2 ** 31), CATALOGUE_FILE) ?? []) {
+      const [segment, offset, length] = store.memory.words.subarray(node + Node.segment, node + Node.length + 1);
+      const item = store.readItem(node);
+      if (item && holdsRecord(item, length, store.index.keyOf(node))) continue;
+      const path = segmentPath(store.folder, segment);
+      problems.push(region(path, offset, length, 'a catalogue or transaction entry is damaged'));
+    }
+  });
 }
 
 async function verifyPart(context: Context, part: Part, report: VerifyReport, sink?: RecordSink): Promise<void> {
@@ -76,8 +92,13 @@ function region(path: string, offset: number, length: number, what: string): Dam
 async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
   const flushed = readWatermark(store.folder);
   const last = store.position().segment;
-  const first = listSegments(store.folder).find((number) => store.segments.get(number)) ?? last;
-  for (let number = first; number <= last; number++) {
+  const oldest = listSegments(store.folder).find((number) => store.segments.get(number)) ?? last;
+  const compacted = store.memory.words[State.compacted];
+  if (oldest - 1 > compacted) {
+    const what = `the segment is missing${oldest - 2 > compacted ? ', and so are earlier ones' : ''}`;
+    problems.push(region(segmentPath(store.folder, oldest - 1), 0, FIRST_FRAME, what));
+  }
+  for (let number = oldest; number <= last; number++) {
     const path = segmentPath(store.folder, number);
     // Opened afresh, so that its header is read again.
     store.segments.closeAll();
@@ -106,8 +127,6 @@ async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
         });
         // A live record is reported by its id, when its file is read.
         if (!isLive) problems.push(region(path, at, length, 'an entry that is no longer in use is damaged'));
-        else if (key[0] <= CATALOGUE_FILE)
-          problems.push(region(path, at, length, 'a catalogue or transaction entry is damaged'));
       }
     }
     if (!sealed && number < last) problems.push(region(path, bytes.length, 0, 'the end of the segment is missing'));

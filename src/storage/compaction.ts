@@ -47,8 +47,11 @@ export function logBudget(store: Store): number {
 /** Compacts the oldest segment if it is before `limit`, and gives whether it did. The caller has the compaction lock. */
 export async function compactOldest(store: Store, limit: number): Promise<boolean> {
   const { folder, memory } = store;
-  const [number] = listSegments(folder);
-  if (!(number < Math.min(limit, store.position().segment))) return false;
+  const [oldest] = listSegments(folder);
+  const current = store.position().segment;
+  // A segment that has gone missing takes its turn, so that its records are marked as damaged.
+  const number = Math.min(oldest, memory.words[State.compacted] + 1);
+  if (!(number < Math.min(limit, current))) return false;
   if (memory.words[State.lostSegment]) {
     throw new ReaduError(
       'CORRUPT',
@@ -60,6 +63,7 @@ export async function compactOldest(store: Store, limit: number): Promise<boolea
   let live =
     (segment?.marker && (await findLive(store, number, bytes, segment.marker))) ?? findLiveByIndex(store, number);
   while (live.length > 0) live = await move(store, number, bytes, live);
+  while (!store.append([{ kind: ItemKind.compacted, file: number, id: '', value: undefined }]));
 
   // Both the moved records and those that replaced the rest must be on the disk before the old ones leave it.
   const position = store.position();

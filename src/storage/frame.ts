@@ -23,6 +23,8 @@ export const ItemKind = {
   seal: 4,
   /** Stands for a record that compaction found damaged. Its value is the damaged item. */
   damaged: 5,
+  /** The segments up to the number in its file field are compacted, so that their absence is no loss. */
+  compacted: 6,
 } as const;
 
 /** A frame with no condition. A positive one is all or nothing, and a negative one item by item: see {@link Frame}. */

@@ -17,6 +17,8 @@ const readBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
 /** A load starts again when compaction in another process overtakes it. */
 const MOST_LOAD_ATTEMPTS = 100;
 
+const END_OF_SEGMENT = 2 ** 31 - 1;
+
 /** Keeps the index in step with the log. Every method is called under the store's latch. */
 export class LogFollower {
   /** What became of the last frame of this process that was read back: false if its condition refused it. */
@@ -108,6 +110,8 @@ export class LogFollower {
         if (mayCommit) memory.commit();
       }
       this.setPosition(State.clearedSegment, offset);
+    } else if (kind === ItemKind.compacted) {
+      memory.set(State.compacted, Math.max(key[0], memory.words[State.compacted]));
     }
   }
 
@@ -139,10 +143,11 @@ export class LogFollower {
     this.dropStaleFiles();
     const numbers = listSegments(this.segments.folder);
     const last = numbers.at(-1) ?? 1;
+    let first: number | undefined;
     if (!loadSnapshot(memory, this.index, this.segments)) {
       memory.words.fill(0, State.segment, State.nodes);
       memory.words[State.nodeCount] = memory.words[State.freeNodes] = 0;
-      const first = numbers.find((number) => this.segments.get(number));
+      first = numbers.find((number) => this.segments.get(number));
       if (!first && numbers.length > 0) return false;
       // An empty log is one that is sealed just before its first segment.
       memory.words[State.segment] = first ?? 0;
@@ -150,6 +155,11 @@ export class LogFollower {
       memory.words[State.sealed] = first ? 0 : 1;
     }
     if (!this.follow(last)) return false;
+    // The oldest segments were deleted, and not by compaction.
+    if (first && first - 1 > memory.words[State.compacted] && !memory.words[State.lostSegment]) {
+      memory.words[State.lostSegment] = first - 1;
+      memory.words[State.lostOffset] = END_OF_SEGMENT;
+    }
     memory.words[State.loaded] = 1;
     return true;
   }
@@ -175,7 +185,7 @@ export class LogFollower {
         memory.words[State.current] = complete ? memory.words[State.alone] : 0;
         return true;
       }
-      this.setPosition(State.lostSegment, 2 ** 31 - 1);
+      this.setPosition(State.lostSegment, END_OF_SEGMENT);
       memory.set(State.sealed, 1);
       memory.commit();
     }

@@ -1,28 +1,23 @@
 // Making the log fit to append to. A killed process needs nothing done, since readers pass over a torn frame; this is
 // for what a power cut or a failed flush leaves.
 import {
+  appendOnce,
   disk,
   flushFile,
   ifPresent,
   isSameBoot,
   Open,
   readFile,
+  readInto,
   readToEnd,
   replaceDurably,
   sweepTemporary,
   withFile,
   writeAll,
 } from './disk.js';
+import { MARKER_LEAD } from './marker.js';
 import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
-import {
-  appendSeal,
-  emptySegment,
-  FIRST_FRAME,
-  listSegments,
-  readMarkers,
-  Segments,
-  segmentPath,
-} from './segments.js';
+import { appendSeal, emptySegment, FIRST_FRAME, listSegments, readMarkers, Segments, segmentPath } from './segments.js';
 import { snapshotPath, snapshotPosition } from './snapshot.js';
 import type { Store } from './store.js';
 import { isBefore, type LogPosition, State } from './store-layout.js';
@@ -55,8 +50,13 @@ async function repair(folder: string, watermark: Watermark | undefined): Promise
   // With no watermark, nothing is known to be unflushed, and so nothing is cut.
   const cut = watermark && findCut(folder, watermark);
   if (cut) await cutLog(folder, cut);
-  // Flushed before it is named, since there is no watermark yet by which a torn header could be cut.
-  if (listSegments(folder).length === 0) await replaceDurably(segmentPath(folder, 1), emptySegment(1));
+  if (watermark) settleLastBytes(folder, watermark);
+  const newest = listSegments(folder).at(-1) ?? 0;
+  if (newest === 0 || newest < (watermark?.segment ?? 0)) {
+    // The first segment, or one that leaves a gap where flushed segments are missing, so that their loss shows.
+    const number = (watermark?.segment ?? 0) + 1;
+    await replaceDurably(segmentPath(folder, number), emptySegment(number));
+  }
 
   const segments = new Segments(folder, () => 0);
   try {
@@ -102,6 +102,22 @@ function findCut(folder: string, watermark: Watermark): LogPosition | undefined 
     if (!sealed && !isLast) return { segment, offset: size };
   }
   return undefined;
+}
+
+/**
+ * A last byte that has flipped to 0xFF looks like the start of an append after a torn frame, until a marker follows
+ * it. Where the file is known to have ended in a whole frame, one is added.
+ */
+function settleLastBytes(folder: string, watermark: Watermark): void {
+  for (const segment of listSegments(folder).filter((number) => number <= watermark.segment)) {
+    withFile(segmentPath(folder, segment), Open.append, (fd) => {
+      const { size } = disk.statOpen(fd);
+      if (size <= FIRST_FRAME || (segment === watermark.segment && size !== watermark.offset)) return;
+      if (readInto(fd, Buffer.alloc(1), size - 1)[0] !== MARKER_LEAD) return;
+      const [marker] = readMarkers(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), segment);
+      if (marker) appendOnce(fd, marker, marker.length);
+    });
+  }
 }
 
 function isRemake(all: number[], segment: number, size: number): boolean {

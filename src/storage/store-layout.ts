@@ -47,6 +47,8 @@ export const State = {
   /** The bytes of the live items, in units of 2^30 and the rest. */
   liveHigh: 25,
   liveLow: 26,
+  /** The last segment that is no longer needed. */
+  compacted: 27,
   /** By a hash of the key, the segment and offset of the last deletion. */
   deletions: 32,
   nodes: 32 + 2 * DELETION_SLOTS,

@@ -247,10 +247,8 @@ export class Store {
       follower.readOwnFrame(segment);
     } catch (error) {
       if (follower.ownFrameApplied !== undefined) return follower.ownFrameApplied;
-      const { code, reason } = toReaduError(error);
-      throw new ReaduError(code, `${reason}. The write could not be read back, so it may or may not have been made`, {
-        cause: error,
-      });
+      const reason = `the write could not be read back (${toReaduError(error).reason}), so it may or may not have been made`;
+      throw new ReaduError('COMMIT_UNKNOWN', reason, { cause: error });
     }
     if (follower.ownFrameApplied === undefined && !memory.words[State.sealed]) {
       throw new ReaduError('CORRUPT', `${segmentPath(this.folder, segment.number)} was changed by another program`);
