@@ -15,7 +15,8 @@ import { COMPACTION_LOCK } from '../locks/internal-locks.js';
 import { Local } from '../locks/layout.js';
 import { Kind } from '../locks/operation.js';
 import { compactOldest, logBytes } from '../storage/compaction.js';
-import { prepareDatabase, requireVacant } from '../storage/database-folder.js';
+import { logFolder, prepareDatabase, requireVacant } from '../storage/database-folder.js';
+import { refuseNewerLog } from '../storage/recovery.js';
 import { DEFAULT_SEGMENT_BYTES } from '../storage/store.js';
 import { attachToKeeper, type KeeperLink, startKeeper } from '../workers/keeper-link.js';
 import { backup } from './backup.js';
@@ -34,6 +35,7 @@ export interface Internals {
 
 export async function openEmbedded(path: string, options: EngineOptions, internals: Internals = {}): Promise<Engine> {
   const root = await prepareDatabase(path, options.create);
+  refuseNewerLog(logFolder(root));
   const share = createProcessShare(root, options, internals.segmentBytes ?? DEFAULT_SEGMENT_BYTES);
   return new EmbeddedEngine(share, await (internals.startKeeper ?? startKeeper)(share));
 }

@@ -4,7 +4,8 @@ import { verify } from './verify.js';
 
 /** Copies every record that reads whole into `target`, a new database. Linked files become files of its own. */
 export async function salvage(context: Context, target: Engine): Promise<VerifyReport> {
-  for (const entry of context.catalogue.all()) {
+  // A damaged definition is reported by the verification below.
+  for (const entry of context.catalogue.all(() => {})) {
     const { path: _path, ...definition } = context.catalogue.definition(entry);
     await target.createFile(definition);
   }

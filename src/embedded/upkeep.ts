@@ -6,7 +6,7 @@ import { disk, installDurably, quietly } from '../storage/disk.js';
 import { openLog } from '../storage/recovery.js';
 import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../storage/snapshot.js';
 import { isBefore, type LogPosition, State } from '../storage/store-layout.js';
-import { writeWatermark } from '../storage/watermark.js';
+import { distrustUnflushed, writeWatermark } from '../storage/watermark.js';
 import type { Context } from './context.js';
 
 const FLUSH_EVERY_MS = 1000;
@@ -41,7 +41,7 @@ export class Upkeep {
     const { store, directories } = this.context;
     const position = store.position();
     const time = performance.now();
-    if (store.memory.words[State.failed]) return;
+    if (store.memory.words[State.failed]) return this.noteFailure();
     const chores: (() => Promise<void>)[] = [];
     if (store.memory.words[State.pending] > 0 && (now || time - this.pendingSeenAt > FINISH_PENDING_EVERY_MS)) {
       this.pendingSeenAt = time;
@@ -64,10 +64,19 @@ export class Upkeep {
 
   /** The last process to close leaves the log within its budget, and quick to open. Only a failed flush throws. */
   async close(isLast: boolean): Promise<void> {
-    if (this.context.store.memory.words[State.failed]) return;
-    await this.context.store.flush();
-    if (isLast) await this.run(true);
-    await (isLast ? this.snapshot(true) : this.flush()).catch(() => {});
+    const { store } = this.context;
+    try {
+      if (store.memory.words[State.failed]) return;
+      await store.flush();
+      if (isLast) await this.run(true);
+      await (isLast ? this.snapshot(true) : this.flush()).catch(() => {});
+    } finally {
+      if (store.memory.words[State.failed]) await this.noteFailure();
+    }
+  }
+
+  private noteFailure(): Promise<void> {
+    return distrustUnflushed(this.context.store.folder).catch(() => {});
   }
 
   private async flush(): Promise<void> {

@@ -27,7 +27,9 @@ export async function verify(context: Context, sink?: RecordSink): Promise<Verif
     verifyOwnRecords(context.store, report.problems);
   });
   const seen = new Set<number>();
-  for (const part of context.catalogue.parts()) {
+  for (const part of context.catalogue.parts(({ file, message }) =>
+    report.problems.push({ ...(file && { file }), message }),
+  )) {
     if (!sink && seen.has(part.key)) continue;
     seen.add(part.key);
     await verifyPart(context, part, report, sink);

@@ -55,16 +55,25 @@ export class Catalogue {
     return this.read(name) as CatalogueEntry | undefined;
   }
 
-  all(): CatalogueEntry[] {
+  /** A definition that is damaged throws, or with `onDamage` is passed over. */
+  all(onDamage?: (error: ReaduError) => void): CatalogueEntry[] {
     const ids = (listFile(this.store, CATALOGUE_FILE) ?? []).filter((id) => typeof id === 'string');
     const names = new Set(ids.map((id) => id.slice(COPIES[0].length)));
     names.delete(LAST_NUMBER);
-    return [...names].flatMap((name) => this.find(name) ?? []);
+    return [...names].flatMap((name) => {
+      try {
+        return this.find(name) ?? [];
+      } catch (error) {
+        if (!onDamage || errorCode(error) !== 'CORRUPT') throw error;
+        onDamage(error as ReaduError);
+        return [];
+      }
+    });
   }
 
   /** The data and the dictionary of every file. */
-  parts(): Part[] {
-    return this.all().flatMap((entry) => [this.part(entry, false), this.part(entry, true)]);
+  parts(onDamage?: (error: ReaduError) => void): Part[] {
+    return this.all(onDamage).flatMap((entry) => [this.part(entry, false), this.part(entry, true)]);
   }
 
   part(entry: CatalogueEntry, dictionary: boolean): Part {

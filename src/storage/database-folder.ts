@@ -2,10 +2,12 @@
 import { statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { errorCode, newerFormatError, quote, ReaduError } from '../errors.js';
-import { disk, readFile, replaceDurably } from './disk.js';
+import { disk, ifPresent, readFile, replaceDurably } from './disk.js';
 
 const DATABASE_VERSION = 1;
 const FORMAT_FILE = 'readu.json';
+/** The name of a segment, or of the folder of a directory file. */
+const OWN_DATA = /^(\d{10}\.log|(linked-)?\d+)$/;
 
 /** By their Linux magic numbers. Appends from several machines to one of these overwrite each other. */
 const NETWORK_FILE_SYSTEMS = new Map([
@@ -26,8 +28,17 @@ export async function prepareDatabase(path: string, create: boolean): Promise<st
   if (disk.stat(path)?.isDirectory() === false) {
     throw new ReaduError('INVALID_ARGUMENT', `${quote(path)} is a file, and a database is a folder`);
   }
+  // In this order, because a process that is making the database writes the format file before any data.
+  const hasData = [logFolder, filesFolder].some((folder) =>
+    ifPresent(() => disk.list(folder(path)))?.some((name) => OWN_DATA.test(name)),
+  );
   const format = readFile(`${path}/${FORMAT_FILE}`);
   if (format) checkFormat(path, format);
+  else if (hasData)
+    throw new ReaduError(
+      'CORRUPT',
+      `${quote(path)} has data and no ${FORMAT_FILE}; is it a backup that was interrupted?`,
+    );
   else if (!create) throw new ReaduError('DATABASE_NOT_FOUND', `there is no database at ${quote(path)}`);
   await makeFolderDurably(path);
   refuseNetworkFileSystem(path);

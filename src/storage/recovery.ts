@@ -23,6 +23,18 @@ import type { Store } from './store.js';
 import { isBefore, type LogPosition, State } from './store-layout.js';
 import { readWatermark, type Watermark, writeWatermark } from './watermark.js';
 
+/** Before the database is joined, which already writes to it. */
+export function refuseNewerLog(folder: string): void {
+  readWatermark(folder);
+  for (const segment of listSegments(folder)) {
+    ifPresent(() => withFile(segmentPath(folder, segment), Open.read, (fd) => markerOf(fd, segment)));
+  }
+}
+
+function markerOf(fd: number, segment: number): Buffer | undefined {
+  return readMarkers(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), segment)[0];
+}
+
 /** Loads the store for a process that has just joined. Only the `first`, which is alone, may cut the log. */
 export async function openLog(store: Store, first: boolean, writer: number): Promise<void> {
   const { folder, memory } = store;
@@ -114,7 +126,7 @@ function settleLastBytes(folder: string, watermark: Watermark): void {
       const { size } = disk.statOpen(fd);
       if (size <= FIRST_FRAME || (segment === watermark.segment && size !== watermark.offset)) return;
       if (readInto(fd, Buffer.alloc(1), size - 1)[0] !== MARKER_LEAD) return;
-      const [marker] = readMarkers(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), segment);
+      const marker = markerOf(fd, segment);
       if (marker) appendOnce(fd, marker, marker.length);
     });
   }

@@ -6,31 +6,36 @@ import { disk, readFile, replaceDurably } from './disk.js';
 import type { LogPosition } from './store-layout.js';
 
 const WATERMARK_VERSION = 1;
+const NO_BOOT = 'a flush failed';
 
 export interface Watermark extends LogPosition {
   /** The boot in which the log was last open for writing. */
   readonly boot: string;
 }
 
-const sum = ({ segment, offset, boot }: Watermark): number => crc32(`${segment} ${offset} ${boot}`);
+export function writeWatermark(folder: string, { segment, offset }: LogPosition, boot = disk.bootId()): Promise<void> {
+  const text = JSON.stringify({ version: WATERMARK_VERSION, segment, offset, boot });
+  return replaceDurably(`${folder}/flushed`, Buffer.from(`${text}\n${crc32(text)}\n`));
+}
 
-export function writeWatermark(folder: string, { segment, offset }: LogPosition): Promise<void> {
-  const watermark: Watermark = { segment, offset, boot: disk.bootId() };
-  const text = JSON.stringify({ version: WATERMARK_VERSION, ...watermark, checksum: sum(watermark) });
-  return replaceDurably(`${folder}/flushed`, Buffer.from(`${text}\n`));
+/** A failed flush can leave holes as a power cut does, so the next recovery must act as it would after a restart. */
+export async function distrustUnflushed(folder: string): Promise<void> {
+  const watermark = readWatermark(folder);
+  if (watermark && watermark.boot !== NO_BOOT) await writeWatermark(folder, watermark, NO_BOOT);
 }
 
 /** Undefined if it is missing or damaged. */
 export function readWatermark(folder: string): Watermark | undefined {
-  const bytes = readFile(`${folder}/flushed`);
-  let stored: Watermark & { version: number; checksum: number };
+  const [text, sum] = String(readFile(`${folder}/flushed`)).split('\n');
+  if (sum !== String(crc32(text))) return undefined;
+  let stored: Watermark & { version: number };
   try {
-    stored = JSON.parse(String(bytes));
-    if (stored.checksum !== sum(stored)) return undefined;
+    stored = { ...JSON.parse(text) };
   } catch {
     return undefined;
   }
-  if (stored.version > WATERMARK_VERSION)
-    throw newerFormatError(`${folder}/flushed`, stored.version, WATERMARK_VERSION);
-  return stored;
+  const { version, segment, offset, boot } = stored;
+  if (version > WATERMARK_VERSION) throw newerFormatError(`${folder}/flushed`, version, WATERMARK_VERSION);
+  const isWhole = [segment, offset].every((word) => word >>> 0 === word) && typeof boot === 'string';
+  return isWhole ? { segment, offset, boot } : undefined;
 }
