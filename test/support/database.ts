@@ -18,8 +18,8 @@ export const FILE_TYPES = ['directory', 'hashed', 'collection'] as const;
 /** The types whose records are dynamic arrays. */
 export const FIELD_TYPES = ['directory', 'hashed'] as const;
 
-export function tempFolder(): string {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'readu-test-')));
+export function tempFolder(parent = tmpdir()): string {
+  const folder = realpathSync(mkdtempSync(join(parent, 'readu-test-')));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
