@@ -19,7 +19,7 @@ const whole = (least, most) => number(least, most, true);
 function command() {
   const rows = ROWS.map((row) => `  ${row.name.padEnd(15)}${row.title}${row.optional ? ' (only when named)' : ''}`);
   return new Command('npm run bench --')
-    .description('Measures readu beside lmdb and better-sqlite3. With no options it runs every row.')
+    .description('Measures readu beside lmdb and better-sqlite3. With no options it runs the embedded rows.')
     .optionsGroup('What to run:')
     .option('--rows <names>', 'these rows, separated by commas', list)
     .option('--only <names>', 'these contenders, such as readu or readu,lmdb-sync', list)

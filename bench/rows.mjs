@@ -70,7 +70,8 @@ export const ROWS = [
   }),
   death,
   storage,
-  ...POSTGRES_ROWS,
+  // They need a PostgreSQL server program, which the other rows do not.
+  ...POSTGRES_ROWS.map((row) => ({ ...row, optional: true })),
 ];
 
 /** The row that options describe when they name no row. */

@@ -21,7 +21,7 @@ function measure(args) {
 }
 
 test('each kind of row runs on readu, with its totals right', () => {
-  const names = ['hot-processes', 'disk-16', 'held', 'read', 'readl', 'transfer', 'million', 'storage'];
+  const names = ['processes', 'held', 'read', 'readl', 'transfer', 'million', 'storage'];
   const rows = measure(`--rows ${names} --records 200 --only readu,readu-tenth`);
   expect(rows.map((row) => row.name)).toEqual(names);
   for (const row of rows) expect(row.figures.length).toBeGreaterThan(0);
@@ -50,8 +50,16 @@ test('the directory row runs beside its baseline', () => {
 });
 
 test('options make a custom row, and --cpu-prof profiles it', () => {
-  const [row] = measure('--threads 2 --skew zipfian --records 100 --record-bytes 64 --cpu-prof profiles');
-  expect(row.settings).toMatchObject({ threads: 2, skew: 'zipfian', records: 100, recordBytes: 64 });
+  const [row] = measure(
+    '--threads 2 --durability disk --skew zipfian --records 100 --record-bytes 64 --cpu-prof profiles',
+  );
+  expect(row.settings).toMatchObject({
+    threads: 2,
+    durability: 'disk',
+    skew: 'zipfian',
+    records: 100,
+    recordBytes: 64,
+  });
   expect(row.contenders.map((each) => each.name)).toEqual(['readu', 'floor']);
   expect(readdirSync(join(folder, 'profiles')).length).toBeGreaterThanOrEqual(6);
 });
