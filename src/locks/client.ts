@@ -250,6 +250,7 @@ export class LockClient {
     this.closed = true;
     clearInterval(this.retryTimer);
     clearTimeout(this.strandedTimer);
+    this.memory.close();
     this.replica.close();
   }
 

@@ -1,3 +1,4 @@
+import { closedError } from '../errors.js';
 import { Latch, type Patience } from './latch.js';
 import { createRegion, viewRegion } from './region.js';
 
@@ -26,6 +27,7 @@ export class GuardedMemory {
   words: Int32Array;
   private undo: Int32Array;
   private readonly latch: Latch;
+  private closed = false;
 
   constructor(
     private readonly buffers: MemoryBuffers,
@@ -38,6 +40,7 @@ export class GuardedMemory {
   }
 
   enter(): void {
+    if (this.closed) throw closedError('database');
     this.latch.acquire();
     if (this.undo[Control.dataWords] > this.words.length) this.words = viewRegion(this.buffers.data, 0);
   }
@@ -88,6 +91,11 @@ export class GuardedMemory {
   /** The words `start..end` as bytes, not copied. */
   bytes(start: number, end: number): Buffer {
     return Buffer.from(this.buffers.data, start * 4, (end - start) * 4);
+  }
+
+  /** Once a thread has detached, the keeper takes its slot for a dead one's, so it must never hold the latch again. */
+  close(): void {
+    this.closed = true;
   }
 
   /** If the dead thread in `slot` held the latch, undoes its half-made change and frees the latch. */

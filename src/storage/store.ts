@@ -194,6 +194,7 @@ export class Store {
   }
 
   close(): void {
+    this.memory.close();
     this.segments.closeAll();
   }
 

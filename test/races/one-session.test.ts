@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { expectError, storedValue, tempFile, untilLocks } from '../support/database.js';
-import { pauseNext, soon } from './support.js';
+import { pauseNext, replaceDisk, soon } from './support.js';
 
 const increment = (record) => [Number(record.get(1)) + 1];
 const slowFile = () => tempFile({ type: 'directory' }, { durability: 'disk' });
@@ -136,4 +136,27 @@ test('closing a handle ends its update that stands behind an update through anot
   await soon(behind);
   await theirs.release('A');
   await ahead;
+});
+
+test('a select that is between two batches when the database closes reads no more', async () => {
+  const { db, session, file } = await tempFile({ type: 'hashed' });
+  const longId = (number: number) => `an id too long for the index ${number}`;
+  await session.transaction(() => Promise.all(Array.from({ length: 9000 }, (_, n) => file.write(longId(n), [n]))));
+  let closed: Promise<void> | undefined;
+  const opened: string[] = [];
+  const list = async () => {
+    for await (const _ of file.select()) {
+      // The rest of a batch comes with no turn of the event loop, so this runs just after the first has ended.
+      closed ??= setImmediate().then(() => {
+        replaceDisk('open', (open, path, flags) => {
+          opened.push(path);
+          return open(path, flags);
+        });
+        return db.close();
+      });
+    }
+  };
+  await expectError(list(), 'CLOSED');
+  await closed;
+  expect(opened.filter((path) => !path.includes('/locks/'))).toEqual([]);
 });
