@@ -136,11 +136,18 @@ export class SessionState {
       if (held) transaction.noteFate(held, keepLock ? 'kept' : 'written');
       return;
     }
+    if (held?.writes && !keepLock) return this.writeThenRelease(change, held);
     const relied = held ? [held] : undefined;
     const commit = relied
       ? { changes: [change], relied, guarded: NONE, release: keepLock ? NONE : relied, onReleased: this.ledger.forget }
       : this.plan([change], [change], NONE);
     return this.track(this.engine.commit(commit), commit.relied);
+  }
+
+  /** An earlier write that is under way may release `held` first, and a lock that is taken after that must stay. */
+  private async writeThenRelease(change: Change, held: HeldLock): Promise<void> {
+    await this.write(change, true);
+    if (!this.closed) await this.release(this.stillHeld([held]));
   }
 
   async clear(file: EngineFile): Promise<void> {

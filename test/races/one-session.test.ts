@@ -48,6 +48,23 @@ describe('while a write is under way', () => {
     expect((await read).record.get(1)).toBe('new');
   });
 
+  test('the second of two writes under one lock does not release a later lock', async () => {
+    const { file } = await slowFile();
+    await file.readu('A');
+    const [first, second] = [file.writev('A', 1, 'x'), file.writev('A', 2, 'y')];
+    await first;
+    await file.readu('A');
+    await second;
+    expect(await file.recordlocked('A')).toEqual({ state: 2 });
+  });
+
+  test('a write that overlaps a WRITEU still releases the lock', async () => {
+    const { db, file } = await slowFile();
+    await file.readu('A');
+    await Promise.all([file.writevu('A', 1, 'x'), file.writev('A', 2, 'y')]);
+    expect(await db.locks()).toEqual([]);
+  });
+
   test('overlapping unlocked writes do not starve a file lock', async () => {
     const { file, theirs } = await slowFile();
     const firstFlush = pauseNext('flush');
