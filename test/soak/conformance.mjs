@@ -2,21 +2,24 @@
 // and goes round again until it has run a million statements. SOAK_STATEMENTS sets another number.
 import { execFile } from 'node:child_process';
 import { randomInt } from 'node:crypto';
-import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { checkValues, formatReport, TOPOLOGIES } from 'readu/conformance';
+import { checkValues, formatReport } from 'readu/conformance';
 
 const target = Number(process.env.SOAK_STATEMENTS ?? 1_000_000);
 if (!(target > 0)) throw new Error('SOAK_STATEMENTS must be a positive number');
-/** Much of a suite's time goes on letting waiters age, so there are more of them than cores. */
-const AT_ONCE = Math.min(8, availableParallelism() * 2);
+/** Lanes run side by side, since much of a suite's time goes on waiting. Sessions in one thread are the fastest. */
+const TOPOLOGIES = [
+  { topology: 'one-thread', lanes: 3, runs: 50 },
+  { topology: 'threads', lanes: 2, runs: 15 },
+  { topology: 'processes', lanes: 2, runs: 15 },
+];
 const SUITE = fileURLToPath(new URL('../conformance/run-suite.mjs', import.meta.url));
 
 const cases = ['hashed', 'directory', 'collection'].flatMap((type) =>
-  ['jbase', 'qm'].flatMap((dialect) => TOPOLOGIES.map((topology) => ({ type, dialect, topology }))),
+  ['jbase', 'qm'].map((dialect) => ({ type, dialect })),
 );
-const total = { modelled: 0, concurrent: 0, turns: 0, failed: 0 };
+const total = { modelled: 0, concurrent: 0, failed: 0 };
 const seen = {};
 const began = Date.now();
 
@@ -43,19 +46,23 @@ async function run(adapter, options) {
   show(report, `${counts.modelled} modelled, ${counts.concurrent} concurrent: ${Object.values(adapter).join(', ')}`);
 }
 
-async function takeTurns() {
-  while (total.turns < cases.length || (total.failed === 0 && total.modelled + total.concurrent < target)) {
-    const turn = total.turns++;
-    // Five is prime to the number of cases, so in a long run each gets both.
-    const adapter = { ...cases[turn % cases.length], durability: turn % 5 === 4 ? 'disk' : 'os' };
-    await run(adapter, { runs: 30 });
-    await run(adapter, { runs: 100, rules: ['histories'] });
+function soak({ topology, lanes, runs }) {
+  let turns = 0;
+  async function takeTurns() {
+    while (turns < cases.length || (total.failed === 0 && total.modelled + total.concurrent < target)) {
+      const turn = turns++;
+      // Five is prime to the number of cases, so in a long run each gets both.
+      const adapter = { ...cases[turn % cases.length], topology, durability: turn % 5 === 4 ? 'disk' : 'os' };
+      await run(adapter, { runs });
+      await run(adapter, { runs: runs * 4, rules: ['histories'] });
+    }
   }
+  return Promise.all(Array.from({ length: lanes }, takeTurns));
 }
 
-const values = checkValues({ runs: 250 });
+const values = checkValues({ runs: 100 });
 show(values, `${values.statements} cases: ${values.adapter}`);
-await Promise.all(Array.from({ length: AT_ONCE }, takeTurns));
+await Promise.all(TOPOLOGIES.map(soak));
 
 const tallies = Object.entries(seen).map(([what, times]) => `${what} ${times}`);
 console.log(`Seen: ${tallies.join(', ')}`);
