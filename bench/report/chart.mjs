@@ -51,7 +51,7 @@ function group(row, top) {
   const scale = LONGEST_BAR / Math.max(1, ...bars.map((each) => each.perSecond.max));
   const at = (rate) => Math.round(BARS_LEFT + Math.max(1, rate * scale));
   const parts = [text(MARGIN, top + 13, row.title, { size: 14, fill: COLOURS.text })];
-  const ratio = row.figures.find((each) => each.versus);
+  const ratio = row.figures.find((each) => each.versus && each.value !== null);
   if (ratio) {
     const ours = { size: 14, fill: ratio.value < 1 ? COLOURS.behind : COLOURS.ours, more: ' font-weight="bold"' };
     parts.push(text(MARGIN, top + 32, `${format(ratio.value, 'x')} the faster peer`, ours));

@@ -54,6 +54,7 @@ test.each([
   [63, { under: 64 }, true],
   [64, { under: 64 }, false],
   [Number.NaN, { under: 64 }, false],
+  [Number.POSITIVE_INFINITY, { atLeast: 3 }, false],
   [1, undefined, undefined],
 ])('%d against %j is met: %s', (value, target, met) => {
   expect(figure('label', value, 'x', target).met).toBe(met);

@@ -35,7 +35,7 @@ test('a row gives its ratio and verdict as JSON, Markdown and a chart', () => {
   const [lock, death] = measure('--rows lock,death --only readu,lockfile');
   const [ours, peer] = lock.contenders.map((each) => each.perSecond.median);
   expect(lock.figures[0]).toMatchObject({ versus: { ours, peer, peerName: 'lockfile' }, target: { atLeast: 200 } });
-  expect(lock.figures[0].met).toBe(ours / peer >= 200);
+  expect(lock.figures[0].met).toBe(peer > 0 && ours / peer >= 200);
   expect(death.figures[0].runs).toHaveLength(1);
 
   const { stdout } = bench('--from out.json --markdown --chart docs/chart.svg');
