@@ -53,7 +53,7 @@ export function createProgram(): Command {
     program.commandsGroup(heading);
     for (const add of commands) add(program);
   }
-  return program;
+  return program.helpCommand(true);
 }
 
 /** Commander's messages repeat what was typed. */

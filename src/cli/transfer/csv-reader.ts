@@ -124,7 +124,7 @@ export class CsvReader implements RowReader {
     if (words.length === 0 || words.some((cell) => /\d/.test(cell))) return;
     const problem = `the row has ${quote(words[0])} above a column of numbers, like a row of units or a second header`;
     if (isBlank(first.cells[this.idColumn])) throw badLine(first.line, `${problem}, and no id; remove it`);
-    note(`line ${first.line}: ${problem}; it is imported as a record`);
+    note(`line ${first.line}: ${problem}; it is taken as a record`);
   }
 
   private isVouchedFor({ raw }: CsvRow): boolean {
