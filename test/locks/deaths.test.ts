@@ -70,10 +70,10 @@ test.for(FILE_TYPES)(
     expect(await tallies(survivors[0])).toEqual({ survivors: inThread + inProcess });
 
     await Promise.all(survivors.map((party) => party.host.kill()));
-    await until(() => site.census(), { members: 1, slots: [] });
+    await until(() => site.census(), { members: 1, attachedSlots: [] });
     const [newcomer, local] = [await (await site.thread()).party('newcomer'), await here.party('local')];
     expect([newcomer.port, local.port]).toEqual([1, 2]);
-    expect((await site.census()).slots).toEqual([OPENER_SLOT, OPENER_SLOT + 1]);
+    expect((await site.census()).attachedSlots).toEqual([OPENER_SLOT + 1]);
   },
 );
 
@@ -97,7 +97,7 @@ test('300 clients in 100 processes that are SIGKILLed at work leak no port, memb
   const total = await counting;
   expect(await tallies(survivor)).toEqual({ survivor: total });
   expect(highestPort).toBeLessThan(50);
-  await until(() => site.census(), { members: 1, slots: [OPENER_SLOT] });
+  await until(() => site.census(), { members: 1, attachedSlots: [] });
   await until(() => ['.member', '.lease', '.journal'].map((suffix) => site.lockFiles(suffix).length), [1, 1, 1]);
   expect(readdirSync(join(site.path, 'locks'))).toHaveLength(3);
   expect((await (await site.here()).party('newcomer')).port).toBe(2);

@@ -10,6 +10,23 @@ const seed = Number(process.env.READU_SEED ?? 20_260_101);
 const runs = Number(process.env.READU_RUNS ?? 1000);
 const [first, second] = [new BareTable(), new BareTable()];
 
+const ask = (who: number, id: string, flags: number) => [
+  { kind: 'request', who, file: 1, noWait: false, what: { id, flags } },
+  1,
+];
+const [S, X] = [0, Flag.exclusive];
+
+/** Rare orders, which every search tries first. */
+const EXAMPLES = [
+  // A reader overtakes a reader that a lazy release has left.
+  [ask(0, 'A', X), ask(1, 'A', S), [{ kind: 'releaseLazily', who: 0 }, 1], ask(2, 'A', S)],
+  // A session's second shared request must not end up behind its own upgrade.
+  [ask(0, 'A', X), ask(1, 'A', S), ask(1, 'A', S), ask(1, 'A', X), [{ kind: 'downgrade', who: 0 }, 1]],
+  // A session's first request in a file will take its second past another's request for the file lock.
+  [ask(0, 'A', S), ask(1, '', X), ask(2, '', X), ask(1, 'A', S)],
+  [ask(0, 'B', S), ask(1, 'B', X), ask(2, '', X), ask(2, 'B', S), ask(1, 'A', S)],
+].map((script) => [script, 1000]);
+
 /** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */
 function check(numRuns: number, play: (all: Iterable<Int32Array>, maxLocks: number) => void): void {
   const property = fc.property(steps, fc.constantFrom(1000, 1000, 1000, 2, 3, 5), (script, maxLocks) => {
@@ -28,7 +45,7 @@ function check(numRuns: number, play: (all: Iterable<Int32Array>, maxLocks: numb
       throw new Error(`${error.message}\n${describePicture(picture(first.nodes))}\nafter\n${log.join('\n')}`);
     }
   });
-  fc.assert(property, { seed, numRuns: Math.ceil(numRuns), includeErrorInReport: true });
+  fc.assert(property, { seed, examples: EXAMPLES as never, numRuns: Math.ceil(numRuns), includeErrorInReport: true });
 }
 
 /**

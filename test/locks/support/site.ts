@@ -6,6 +6,7 @@ import type { FileType, LockInfo, OpenOptions } from 'readu';
 import { test as base, expect } from 'vitest';
 import { Local, Member, Session, Standing, Table } from '../../../dist/locks/layout.js';
 import { Nodes } from '../../../dist/locks/nodes.js';
+import { OPENER_SLOT } from '../../../dist/shared/signals.js';
 import { type Host, LocalHost, type Party, ProcessHost, ThreadHost } from './host.js';
 import { until } from './until.js';
 
@@ -78,13 +79,14 @@ export class Site {
   }
 
   /** What the lock table has room set aside for, which no public call shows. Nothing may be changing it. */
-  async census(): Promise<{ members: number; slots: number[] }> {
+  async census(): Promise<{ members: number; attachedSlots: number[] }> {
     const data = await (await this.here()).run(({ db }) => db.share().handle.locks.data);
     const nodes = new Nodes({ words: new Int32Array(data).slice() } as never);
     const sessions = nodes.list(Table.sessions, Session.inTable);
+    const slots = new Set(sessions.map((session) => nodes.get(session + Session.slot)));
     return {
       members: nodes.list(Table.members, Member.inTable).length,
-      slots: [...new Set(sessions.map((session) => nodes.get(session + Session.slot)))].sort(),
+      attachedSlots: [...slots].filter((slot) => slot > OPENER_SLOT),
     };
   }
 
