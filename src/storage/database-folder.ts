@@ -50,6 +50,9 @@ export async function prepareDatabase(path: string, create: boolean): Promise<st
       if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
     });
     await writeFormat(path);
+  } else if (!hasData) {
+    // Whoever wrote the format file may have died before flushing its name.
+    await disk.flushFolder(path);
   }
   return disk.realPath(path);
 }

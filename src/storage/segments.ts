@@ -129,7 +129,7 @@ export class Segments {
     let segment: Segment | undefined;
     try {
       // A slow process can make again a segment that has come and gone. A real one is sealed before a later one exists.
-      const isEmpty = (): boolean => disk.statOpen(fd).size === FIRST_FRAME;
+      const isEmpty = (): boolean => disk.statOpen(fd).size <= FIRST_FRAME;
       if (isEmpty() && this.hasLater(number) && isEmpty()) return undefined;
       const markers = readMarkers(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), number);
       if (this.opened.size >= MOST_OPEN) this.closeAll(this.currentNumber());

@@ -1,7 +1,8 @@
-import { rmSync, statSync } from 'node:fs';
+import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { open } from 'readu';
 import { describe, expect, test } from 'vitest';
 import { disk } from '../../dist/storage/disk.js';
+import { emptySegment } from '../../dist/storage/segments.js';
 import { expectError, idsOf, tempFolder } from '../support/database.js';
 import { replaceDisk } from './support/images.js';
 import { damageText, editFile, findInLog, segmentsOf } from './support/log-files.js';
@@ -151,6 +152,19 @@ describe('a segment that someone has deleted', () => {
     await using db = await open(path);
     await expectError((await db.session()).open('STOCK'), 'CORRUPT');
   });
+});
+
+test.each([0, 56])('a compacted segment that a slow process made again, %i bytes long, is no damage', async (size) => {
+  const path = await segmented();
+  {
+    await using db = await open(path);
+    await db.compact();
+  }
+  writeFileSync(`${path}/log/0000000002.log`, emptySegment(2).subarray(0, size));
+  dropSnapshot(path);
+  await using stock = await openStock(path);
+  expect(await readEach(stock.file, [...ids, 'five'])).toEqual({ ...whole, five: 'missing' });
+  expect((await stock.db.verify()).problems).toEqual([]);
 });
 
 describe('a transaction that is committed and not yet in its folders', () => {
