@@ -92,7 +92,12 @@ export class Upkeep {
   private async compact(): Promise<void> {
     const { store, internalLocks } = this.context;
     const excess = (): number => logBytes(store.folder) - logBudget(store);
-    const step = async (): Promise<boolean> => excess() > 0 && (await compactOldest(store, Number.POSITIVE_INFINITY));
+    // One pass at most, so that other processes' writes cannot keep this one from closing.
+    const limit = store.position().segment;
+    const step = async (): Promise<boolean> => {
+      const over = excess();
+      return over > 0 && (await compactOldest(store, limit, over));
+    };
     try {
       for (let over = excess(); over > 0; over = excess()) {
         store.memory.words[State.congested] = Number(over > 2 * store.segmentBytes);

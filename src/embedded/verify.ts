@@ -94,8 +94,8 @@ function region(path: string, offset: number, length: number, what: string): Dam
 async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
   const flushed = readWatermark(store.folder);
   const last = store.position().segment;
-  const oldest = listSegments(store.folder).find((number) => store.segments.get(number)) ?? last;
   const compacted = store.memory.words[State.compacted];
+  const oldest = listSegments(store.folder).find((number) => number > compacted && store.segments.get(number)) ?? last;
   if (oldest - 1 > compacted) {
     const what = `the segment is missing${oldest - 2 > compacted ? ', and so are earlier ones' : ''}`;
     problems.push(region(segmentPath(store.folder, oldest - 1), 0, FIRST_FRAME, what));

@@ -44,15 +44,40 @@ export function logBudget(store: Store): number {
   return Math.max(1.6 * (live - records * Item.size), 1.25 * asSingleWrites) + 4 * store.segmentBytes;
 }
 
-/** Compacts the oldest segment if it is before `limit`, and gives whether it did. The caller has the compaction lock. */
-export async function compactOldest(store: Store, limit: number): Promise<boolean> {
+/**
+ * Compacts the oldest segments before `limit`, until about `wanted` bytes are freed or half a segment has been moved,
+ * and gives whether there were any. They share one flush, or writers would outrun compaction whenever flushes are slow.
+ * The caller has the compaction lock.
+ */
+export async function compactOldest(store: Store, limit: number, wanted = Number.POSITIVE_INFINITY): Promise<boolean> {
   const { folder, memory } = store;
   const [oldest] = listSegments(folder);
-  const current = store.position().segment;
+  const end = Math.min(limit, store.position().segment);
   // A segment that has gone missing takes its turn, so that its records are marked as damaged.
-  const number = Math.min(oldest, memory.words[State.compacted] + 1);
-  if (!(number < Math.min(limit, current))) return false;
-  if (memory.words[State.lostSegment]) {
+  const first = Math.min(oldest, memory.words[State.compacted] + 1);
+  if (!(first < end)) return false;
+  let next = first;
+  for (let freed = 0, moved = 0; next < end && freed < wanted && moved < store.segmentBytes / 2; next++) {
+    const { size, live } = await evacuate(store, next);
+    freed += size - live;
+    moved += live;
+  }
+  while (!store.append([{ kind: ItemKind.compacted, file: next - 1, id: '', value: undefined }]));
+
+  // Both the moved records and those that replaced the rest must be on the disk before the old ones leave it.
+  const position = store.position();
+  await store.flush();
+  await writeWatermark(folder, position);
+  for (let number = first; number < next; number++) ifPresent(() => disk.unlink(segmentPath(folder, number)));
+  store.segments.closeAll(position.segment);
+  if (!snapshotPosition(store.segments)) ifPresent(() => disk.unlink(snapshotPath(folder)));
+  await disk.flushFolder(folder);
+  return true;
+}
+
+/** Moves a segment's live records to the end of the log. Gives its size and theirs. */
+async function evacuate(store: Store, number: number): Promise<{ size: number; live: number }> {
+  if (store.memory.words[State.lostSegment]) {
     throw new ReaduError(
       'CORRUPT',
       'part of the log is destroyed, and compaction would hide that; salvage the database',
@@ -60,20 +85,10 @@ export async function compactOldest(store: Store, limit: number): Promise<boolea
   }
   const segment = store.segments.get(number);
   const bytes = segment ? readSegment(segment.fd) : Buffer.alloc(0);
-  let live =
+  const live =
     (segment?.marker && (await findLive(store, number, bytes, segment.marker))) ?? findLiveByIndex(store, number);
-  while (live.length > 0) live = await move(store, number, bytes, live);
-  while (!store.append([{ kind: ItemKind.compacted, file: number, id: '', value: undefined }]));
-
-  // Both the moved records and those that replaced the rest must be on the disk before the old ones leave it.
-  const position = store.position();
-  await store.flush();
-  await writeWatermark(folder, position);
-  ifPresent(() => disk.unlink(segmentPath(folder, number)));
-  store.segments.closeAll(position.segment);
-  if (!snapshotPosition(store.segments)) ifPresent(() => disk.unlink(snapshotPath(folder)));
-  await disk.flushFolder(folder);
-  return true;
+  for (let left = live; left.length > 0; ) left = await move(store, number, bytes, left);
+  return { size: bytes.length, live: live.reduce((sum, { length }) => sum + length, 0) };
 }
 
 function readSegment(fd: number): Buffer {

@@ -134,17 +134,18 @@ export class LogFollower {
     this.memory.set(at + 1, offset);
   }
 
-  private load(): boolean {
+  /** Passes over the segments up to `obsolete`, and then over the snapshot, which may stand in one of them. */
+  private load(obsolete = 0): boolean {
     const { memory } = this;
     memory.rollBack();
     memory.words[State.generation]++;
     memory.words[State.catalogueVersion]++;
     memory.words[State.current] = 0;
     this.dropStaleFiles();
-    const numbers = listSegments(this.segments.folder);
+    const numbers = listSegments(this.segments.folder).filter((number) => number > obsolete);
     const last = numbers.at(-1) ?? 1;
     let first: number | undefined;
-    if (!loadSnapshot(memory, this.index, this.segments)) {
+    if (obsolete > 0 || !loadSnapshot(memory, this.index, this.segments)) {
       memory.words.fill(0, State.segment, State.nodes);
       memory.words[State.nodeCount] = memory.words[State.freeNodes] = 0;
       first = numbers.find((number) => this.segments.get(number));
@@ -155,8 +156,12 @@ export class LogFollower {
       memory.words[State.sealed] = first ? 0 : 1;
     }
     if (!this.follow(last)) return false;
+    const compacted = memory.words[State.compacted];
+    const lost = memory.words[State.lostSegment];
+    // A power cut can bring back any of the segments that were deleted together, and a gap among those is no loss.
+    if (lost && lost <= compacted && compacted > obsolete) return this.load(compacted);
     // The oldest segments were deleted, and not by compaction.
-    if (first && first - 1 > memory.words[State.compacted] && !memory.words[State.lostSegment]) {
+    if (first && first - 1 > compacted && !lost) {
       memory.words[State.lostSegment] = first - 1;
       memory.words[State.lostOffset] = END_OF_SEGMENT;
     }

@@ -119,3 +119,15 @@ describe('group commit', () => {
     expect((await stock.db.verify()).problems).toEqual([]);
   });
 });
+
+test('compaction gives back many segments for one flush, so that slow flushes do not let writers outrun it', async () => {
+  const path = tempFolder();
+  await using stock = await openStock(path, { durability: 'os', segmentBytes: 4096 });
+  for (let count = 0; count < 500; count++) await stock.file.write('one', ['.'.repeat(400)]);
+  expect(segmentsOf(path).length).toBeGreaterThan(50);
+  let flushes = 0;
+  replaceDisk({ flush: async () => {}, flushFolder: async () => void flushes++ });
+  await stock.keeper.upkeep.run();
+  expect(segmentsOf(path).length).toBeLessThan(7);
+  expect(flushes).toBeLessThan(10);
+});

@@ -1,4 +1,4 @@
-import { rmSync, statSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { open } from 'readu';
 import { describe, expect, test } from 'vitest';
 import { disk } from '../../dist/storage/disk.js';
@@ -165,6 +165,24 @@ test.each([0, 56])('a compacted segment that a slow process made again, %i bytes
   await using stock = await openStock(path);
   expect(await readEach(stock.file, [...ids, 'five'])).toEqual({ ...whole, five: 'missing' });
   expect((await stock.db.verify()).problems).toEqual([]);
+});
+
+test('a compacted segment that a power cut brings back without the later ones brings back no record', async () => {
+  const path = await segmented();
+  const { file } = findInLog(path, whole.one);
+  const bytes = readFileSync(file);
+  {
+    await using stock = await openStock(path);
+    await stock.file.delete('one');
+    await stock.db.compact();
+  }
+  writeFileSync(file, bytes);
+  dropSnapshot(path);
+  await using stock = await openStock(path);
+  expect(await readEach(stock.file, ids)).toEqual({ ...whole, one: 'missing' });
+  expect((await stock.db.verify()).problems).toEqual([]);
+  await stock.db.compact();
+  expect(segmentsOf(path)).toHaveLength(1);
 });
 
 describe('a transaction that is committed and not yet in its folders', () => {

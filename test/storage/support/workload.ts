@@ -89,8 +89,7 @@ export class Workload {
       await Promise.all([this.write(db, 0), this.write(db, 1), this.administer(db, keeper, sitting)]);
       clearInterval(rounds);
       await db.close().catch(this.note);
-      if (!this.hasMetFault)
-        for (const lane of this.lanes) lane.recent = lane.latest;
+      if (!this.hasMetFault) for (const lane of this.lanes) lane.recent = lane.latest;
     }
     expect(this.unexpected).toEqual([]);
   }
