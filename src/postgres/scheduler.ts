@@ -7,19 +7,18 @@ import { onDeadline } from '../engine/deadline.js';
 import type { EngineFile, Locked, WaitOptions } from '../engine/engine.js';
 import { abortedError, closedError } from '../errors.js';
 import type { Backend } from './backend.js';
-import { blockersOf } from './blockers.js';
 import type { Claim, Outcome } from './claim.js';
 import { findDeadlock } from './deadlock.js';
 import { type Background, JobQueue } from './job-queue.js';
 import { Kind, keyOf } from './keys.js';
 import { LockTable, NOTICE_KINDS } from './lock-table.js';
+import { attemptNow, attemptOrRefuse, findRefusal } from './refusal.js';
 import type { Waiter } from './room.js';
 import type { Server } from './server.js';
-import { FOREVER, Turn } from './turn.js';
+import { BRIEF_TURN_MS, FOREVER, Turn } from './turn.js';
 
 /** The mean length of a turn in the server's queue, for one wait among several. */
 const TURN_MS = 50;
-const BRIEF_TURN_MS = 2;
 /** How often to ask again where the server has no queue to wait in. */
 const POLL_MS = 10;
 
@@ -96,13 +95,16 @@ export class Scheduler implements Background, Waiter {
     const { backend } = this;
     backend.reportLoss();
     if (!backend.isConnected) await this.reconnect();
-    if (options.wait === false || options.timeout === 0) return wait.resolve(await this.lastAttempt(wait.claim));
+    if (options.wait === false || options.timeout === 0)
+      return wait.resolve(await attemptOrRefuse(backend, wait.claim));
     const outcome = await attemptNow(wait.claim);
     if (outcome === 'done') return wait.resolve(wait.claim.result);
     if (this.closing) throw closedError('session');
     if (options.signal?.aborted) throw abortedError(options.signal);
 
-    const disarm = onDeadline(options, began, (aborted) => void this.run(() => this.giveUp(wait, aborted)));
+    const disarm = onDeadline(options, began, (aborted) => {
+      void (aborted ? this.run(() => this.giveUp(wait, aborted)) : this.timeOut(wait));
+    });
     const { resolve, reject } = wait;
     wait.resolve = (answer) => {
       disarm();
@@ -117,33 +119,26 @@ export class Scheduler implements Background, Waiter {
     await this.note(wait, outcome);
   }
 
-  /** Carries out the claim if it need not wait, and otherwise names who is in its way. */
-  private async lastAttempt(claim: Claim<unknown>): Promise<unknown> {
-    for (;;) {
-      const outcome = await attemptNow(claim);
-      if (outcome === 'done') return claim.result;
-      if (outcome === 'full' || !claim.want) return { status: 'locked', port: 0 };
-      const table = await LockTable.read(this.backend, [claim.want.number]);
-      const self = table.party(this.backend.port);
-      const [blocker] = self ? blockersOf(table, self, claim.want) : [];
-      if (blocker) return { status: 'locked', port: blocker.party.port };
-      // It has let go, or this is an upgrade, which before PostgreSQL 17 passes the queue only if it is ready to wait.
-      if ((await claim.attempt(new Turn(this.backend, BRIEF_TURN_MS))) === 'done') return claim.result;
-    }
-  }
-
-  /** Ends a wait with an error or, with none, because its time is up. */
-  private async giveUp(wait: Wait, error: unknown): Promise<void> {
+  /** The blocker is named while the wait is still in the queue, so that it need not try again behind newcomers. */
+  private async timeOut(wait: Wait): Promise<void> {
+    const { backend, server } = this;
+    const refusal = wait.full
+      ? undefined
+      : await findRefusal(server.control, this.port, wait.claim).catch(() => undefined);
     if (!this.waits.has(wait)) return;
-    if (error) return this.fail(wait, error);
-    await this.lastAttempt(wait.claim).then(
-      (answer) => this.end(wait, () => wait.resolve(answer)),
-      (failure) => this.giveUp(wait, failure),
-    );
+    await this.run(async () => {
+      if (!this.waits.has(wait)) return;
+      try {
+        const answer = refusal ?? (await attemptOrRefuse(backend, wait.claim));
+        await this.end(wait, () => wait.resolve(answer));
+      } catch (error) {
+        await this.giveUp(wait, error);
+      }
+    });
   }
 
-  private fail(wait: Wait, error: unknown): Promise<void> {
-    return this.end(wait, () => wait.reject(this.backend.explain(error)));
+  private async giveUp(wait: Wait, error: unknown): Promise<void> {
+    if (this.waits.has(wait)) await this.end(wait, () => wait.reject(this.backend.explain(error)));
   }
 
   private remove(wait: Wait): void {
@@ -221,7 +216,10 @@ export class Scheduler implements Background, Waiter {
     if (outcome === 'done') return this.end(wait, () => wait.resolve(wait.claim.result));
     wait.full = outcome === 'full';
     // If the cycle is one that ends by itself, the server may report it again at once.
-    if (outcome === 'deadlock') await this.postNotices(this.waits).then(() => sleep(Math.random() * POLL_MS));
+    if (outcome === 'deadlock') {
+      await this.postNotices(this.waits);
+      await sleep(Math.random() * POLL_MS);
+    }
   }
 
   private async breakDeadlocks(): Promise<void> {
@@ -235,18 +233,11 @@ export class Scheduler implements Background, Waiter {
       const impasse = wait.full
         ? this.server.room.findImpasse(table, this.port, want)
         : findDeadlock(table, this.port, want);
-      if (impasse) await this.fail(wait, impasse);
+      if (impasse) await this.giveUp(wait, impasse);
     }
   }
 
   interrupt(): void {
     this.turn?.end();
-  }
-}
-
-async function attemptNow(claim: Claim<unknown>): Promise<Outcome> {
-  for (;;) {
-    const outcome = await claim.attempt();
-    if (outcome !== 'again') return outcome;
   }
 }

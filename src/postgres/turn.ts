@@ -4,6 +4,7 @@ import type { Row, Statement, Value } from './exchange.js';
 
 /** The patience of a turn that has no limit. */
 export const FOREVER = 0;
+export const BRIEF_TURN_MS = 2;
 
 const FIRST_REPEAT_MS = 2;
 const LONGEST_REPEAT_MS = 200;

@@ -1,0 +1,40 @@
+// Attempts that do not wait, and the LOCKED answer.
+import type { Locked } from '../engine/engine.js';
+import type { Backend } from './backend.js';
+import { blockersOf } from './blockers.js';
+import type { Claim, Outcome } from './claim.js';
+import type { Queryable } from './exchange.js';
+import { LockTable } from './lock-table.js';
+import { BRIEF_TURN_MS, Turn } from './turn.js';
+
+export async function attemptNow(claim: Claim<unknown>): Promise<Outcome> {
+  for (;;) {
+    const outcome = await claim.attempt();
+    if (outcome !== 'again') return outcome;
+  }
+}
+
+/** Names who is in the way of a claim that was refused, if anyone still is. */
+export async function findRefusal(
+  server: Queryable,
+  port: number,
+  { want }: Claim<unknown>,
+): Promise<Locked | undefined> {
+  if (!want) return undefined;
+  const table = await LockTable.read(server, [want.number]);
+  const self = table.party(port);
+  const [blocker] = self ? blockersOf(table, self, want) : [];
+  return blocker && { status: 'locked', port: blocker.party.port };
+}
+
+export async function attemptOrRefuse<Result>(backend: Backend, claim: Claim<Result>): Promise<Result | Locked> {
+  for (;;) {
+    const outcome = await attemptNow(claim);
+    if (outcome === 'done') return claim.result;
+    if (outcome === 'full') return { status: 'locked', port: 0 };
+    const refusal = await findRefusal(backend, backend.port, claim);
+    if (refusal) return refusal;
+    // It has let go, or this is an upgrade, which before PostgreSQL 17 passes the queue only if it is ready to wait.
+    if ((await claim.attempt(new Turn(backend, BRIEF_TURN_MS))) === 'done') return claim.result;
+  }
+}
