@@ -111,8 +111,7 @@ export class Committer {
         const value = typeof content === 'function' ? content(store.get(file.key, id)) : content;
         items.push({ kind: value ? ItemKind.put : ItemKind.delete, file: file.key, id, value });
       }
-      this.checkLocks(commit);
-      if (store.append(items, since && { since, each: false })) return;
+      if (store.append(items, since && { since, each: false }, () => this.checkLocks(commit))) return;
     }
   }
 

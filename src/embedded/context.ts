@@ -87,13 +87,22 @@ export class Context {
     return new Map(parts.map(({ key, name }) => [key, name]));
   }
 
-  /** Appends a frame for the holder of an internal lock, which lasts only as long as the `epoch` it was taken in. */
-  appendAsMember(items: readonly FrameItem[], epoch = this.locks.epoch): void {
-    do {
-      this.locks.inspect(() => this.locks.confirmMembership());
-      if (!this.locks.isMember || this.locks.epoch !== epoch)
-        throw new ReaduError('LOCK_LOST', "this process's lease lapsed while it was stopped");
-    } while (!this.store.append(items));
+  /** For the holder of an internal lock, which lasts only as long as the `epoch` it was taken in. */
+  checkEpoch(epoch: number): void {
+    const { locks } = this;
+    if (!locks.isConfirmed() || this.signals.stopped) locks.inspect(() => locks.confirmMembership());
+    if (!locks.isMember || locks.epoch !== epoch)
+      throw new ReaduError('LOCK_LOST', "this process's lease lapsed while it was stopped");
+  }
+
+  /** Appends a frame for the holder of an internal lock. */
+  appendAsMember(items: readonly FrameItem[], epoch: number): void {
+    const check = (): void => {
+      // Only the journal tells that others have taken this process for dead.
+      this.locks.inspect(() => {});
+      this.checkEpoch(epoch);
+    };
+    while (!this.store.append(items, undefined, check));
   }
 
   close(reason: Error): void {

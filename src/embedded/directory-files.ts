@@ -22,6 +22,8 @@ export interface DirectoryChange extends DirectoryRecord {
 
 interface Staged extends DirectoryRecord {
   readonly bytes: Uint8Array | undefined;
+  /** The epoch in which the record's write lock was taken. */
+  readonly epoch: number;
   path: string | undefined;
 }
 
@@ -100,8 +102,11 @@ export class DirectoryFiles {
     const parts = pending.length > 0 ? catalogue.parts() : [];
     for (const { file, id } of pending) {
       const folder = parts.find((part) => part.key === file)?.folder;
-      const finish = async (): Promise<void> =>
-        folder ? await this.finish({ key: file, folder, id }) : this.retire([{ key: file, id }]);
+      const finish = async (): Promise<void> => {
+        const { epoch } = this.context.locks;
+        if (folder) await this.finish({ key: file, folder, id }, epoch);
+        else this.retire([{ key: file, id }], epoch);
+      };
       await internalLocks
         .with([directoryWriteLock(file, id)], finish, { wait: false })
         .catch((error) => failures.push(error));
@@ -119,15 +124,16 @@ export class DirectoryFiles {
       .map(({ key, id }) => directoryWriteLock(key, id))
       .sort((one, other) => (one.id < other.id ? -1 : 1));
     await this.context.internalLocks.with(locks, async () => {
+      const { epoch } = this.context.locks;
       const staged: Staged[] = [];
       const damaged: DirectoryRecord[] = [];
       try {
         for (const change of changes) {
           const pending = this.pendingState(change);
-          if (pending === 'whole') await this.finish(change);
+          if (pending === 'whole') await this.finish(change, epoch);
           if (pending === 'damaged') damaged.push(change);
           const { content } = change;
-          staged.push(stage(change, typeof content === 'function' ? content(this.read(change)) : content));
+          staged.push(stage(change, typeof content === 'function' ? content(this.read(change)) : content, epoch));
         }
         if (this.durable) await flushStaged(staged);
         await action(staged);
@@ -135,7 +141,7 @@ export class DirectoryFiles {
         const replaced = damaged.filter((record) => this.pendingState(record) === 'damaged');
         if (replaced.length > 0) {
           for (const { folder } of replaced) await folder.flush().catch(failFlush);
-          this.retire(replaced);
+          this.retire(replaced, epoch);
           await this.context.store.flush();
         }
       } finally {
@@ -155,9 +161,9 @@ export class DirectoryFiles {
   }
 
   /** Finishes what a writer that died or failed has left. It always flushes, since that writer may have had to. */
-  private async finish(record: DirectoryRecord): Promise<void> {
+  private async finish(record: DirectoryRecord, epoch: number): Promise<void> {
     if (this.pendingState(record) === 'none') return;
-    const staged = stage(record, this.read(record));
+    const staged = stage(record, this.read(record), epoch);
     try {
       await this.context.store.flush();
       await flushStaged([staged]);
@@ -170,22 +176,24 @@ export class DirectoryFiles {
   private async carryOut(staged: Staged[], durable: boolean): Promise<void> {
     for (const each of staged) this.install(each);
     if (durable) for (const folder of new Set(staged.map((each) => each.folder))) await folder.flush();
-    this.retire(staged);
+    this.retire(staged, staged[0].epoch);
   }
 
   private install(staged: Staged): void {
+    // Once the lock is lost, others may have finished this write and made later ones.
+    this.context.checkEpoch(staged.epoch);
     staged.folder.install(staged.id, staged.path);
     staged.path = undefined;
   }
 
-  private retire(records: readonly Omit<DirectoryRecord, 'folder'>[]): void {
+  private retire(records: readonly Omit<DirectoryRecord, 'folder'>[], epoch: number): void {
     const items = records.map(({ key, id }) => ({ kind: ItemKind.delete, file: -key, id, value: undefined }));
-    this.context.appendAsMember(items);
+    this.context.appendAsMember(items, epoch);
   }
 }
 
-function stage({ key, folder, id }: DirectoryRecord, bytes: Uint8Array | undefined): Staged {
-  return { key, folder, id, bytes, path: bytes && folder.stage(id, bytes) };
+function stage({ key, folder, id }: DirectoryRecord, bytes: Uint8Array | undefined, epoch: number): Staged {
+  return { key, folder, id, bytes, epoch, path: bytes && folder.stage(id, bytes) };
 }
 
 async function flushStaged(staged: Staged[]): Promise<void> {

@@ -155,16 +155,20 @@ export class Store {
 
   /**
    * Appends one frame. It gives false, with nothing changed, if the condition refuses it or the segment turned out to
-   * be sealed; the caller then checks its locks again and tries anew.
+   * be sealed; the caller then tries anew. `checkLocks` may throw. The frame goes only into the segment that was
+   * current before that check, so the seal by which a process is expelled after it voids the frame.
    */
-  append(items: readonly (FrameItem | CopiedItem)[], unchanged?: Unchanged): boolean {
+  append(items: readonly (FrameItem | CopiedItem)[], unchanged?: Unchanged, checkLocks?: () => void): boolean {
     const { memory } = this;
     const condition = unchanged ? unchanged.since.offset * (unchanged.each ? -1 : 1) : ALWAYS;
     const frame = buildFrame(items, condition, memory.words[State.writer]);
+    const checkedIn = memory.words[State.segment];
+    checkLocks?.();
     memory.enter();
     try {
       this.checkWritable();
       const segment = this.writableSegment();
+      if (checkLocks && checkedIn !== segment.number) return false;
       if (unchanged && unchanged.since.segment !== segment.number) return false;
       if (memory.words[State.offset] < this.segmentBytes && stampFrame(frame, segment.marker as Buffer)) {
         return this.appendStamped(segment, frame, items.length === 1 ? (items[0] as FrameItem).value : undefined);
@@ -232,7 +236,11 @@ export class Store {
     let applied: boolean;
     // Asked after the append: a process that was stopped for long may have been fenced off in the meantime.
     if (wasCurrent && this.isConfirmed()) {
-      applied = follower.apply(frame, 'own', value);
+      try {
+        applied = follower.apply(frame, 'own', value);
+      } catch (error) {
+        throw commitUnknownError(error);
+      }
       memory.words[State.current] = 1;
     } else {
       applied = this.readBack(segment);
@@ -248,8 +256,7 @@ export class Store {
       follower.readOwnFrame(segment);
     } catch (error) {
       if (follower.ownFrameApplied !== undefined) return follower.ownFrameApplied;
-      const reason = `the write could not be read back (${toReaduError(error).reason}), so it may or may not have been made`;
-      throw new ReaduError('COMMIT_UNKNOWN', reason, { cause: error });
+      throw commitUnknownError(error);
     }
     if (follower.ownFrameApplied === undefined && !memory.words[State.sealed]) {
       throw new ReaduError('CORRUPT', `${segmentPath(this.folder, segment.number)} was changed by another program`);
@@ -326,6 +333,11 @@ const itemKey = newKey();
 export function holdsRecord(item: Buffer, length: number, key: Key): boolean {
   if (soundItemLength(item, 0, item.length) !== length || item[Item.kind] !== ItemKind.put) return false;
   return sameKey(fillKey(itemKey, readWord(item, Item.file), itemId(item, 0)), key);
+}
+
+function commitUnknownError(cause: unknown): ReaduError {
+  const reason = `the write could not be read back (${toReaduError(cause).reason}), so it may or may not have been made`;
+  return new ReaduError('COMMIT_UNKNOWN', reason, { cause });
 }
 
 function flushFailedError(cause: unknown): ReaduError {

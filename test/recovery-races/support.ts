@@ -1,0 +1,48 @@
+// Databases whose keeper runs in the test's thread, so that the test decides what happens between any two steps.
+import { join } from 'node:path';
+import type { OpenOptions } from 'readu';
+import { afterEach, onTestFinished, vi } from 'vitest';
+import { Database } from '../../dist/database/database.js';
+import { toSettings } from '../../dist/database/options.js';
+import { openEmbedded } from '../../dist/embedded/engine.js';
+import { OPENER_SLOT } from '../../dist/shared/signals.js';
+import { Keeper } from '../../dist/workers/keeper.js';
+import { tempFolder } from '../support/database.js';
+
+afterEach(() => {
+  vi.restoreAllMocks();
+});
+
+export const newPath = (): string => join(tempFolder(), 'db');
+
+/** Each call stands for a process. Its keeper looks after locks, but does its upkeep only when `upkeep` is called. */
+export async function openProcess(path = newPath(), options: OpenOptions = {}, segmentBytes?: number) {
+  const settings = toSettings({ durability: 'os', cacheBytes: 2 ** 20, ...options });
+  let keeper: Keeper;
+  let upkeep: (now?: boolean) => Promise<void>;
+  const startKeeper = async (share) => {
+    keeper = new Keeper(share);
+    upkeep = keeper.upkeep.run.bind(keeper.upkeep);
+    keeper.upkeep.run = async () => {};
+    await keeper.open();
+    keeper.run();
+    const detach = () => {
+      keeper.dropThread(OPENER_SLOT);
+      return keeper.close();
+    };
+    return { slot: OPENER_SLOT, detach };
+  };
+  const engine = await openEmbedded(path, settings, { segmentBytes, startKeeper });
+  const db = new Database(engine, settings);
+  onTestFinished(() => db.close());
+  const session = await db.session();
+  const file = async (name: string, type: 'hashed' | 'directory' = 'hashed') => {
+    await db.createFile(name, { type, ifNotExists: true });
+    return await session.open(name);
+  };
+  return { path, db, session, file, keeper, upkeep, context: engine.context };
+}
+
+export function systemError(code: string): Error {
+  return Object.assign(new Error(code), { code });
+}
