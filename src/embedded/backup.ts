@@ -2,12 +2,19 @@ import { dirname } from 'node:path';
 import { errorCode, quote, ReaduError } from '../errors.js';
 import { ALL_DIRECTORY_WRITES, CATALOGUE_LOCK, COMPACTION_LOCK } from '../locks/internal-locks.js';
 import { idToOsName } from '../records/os-names.js';
-import { filesFolder, logFolder, makeFolderDurably, requireVacant, writeFormat } from '../storage/database-folder.js';
+import {
+  filesFolder,
+  formatPath,
+  logFolder,
+  makeFolderDurably,
+  requireVacant,
+  writeFormat,
+} from '../storage/database-folder.js';
 import { disk, flushFile, Open, withFile } from '../storage/disk.js';
 import type { Folder } from '../storage/folder.js';
 import { listSegments, segmentPath } from '../storage/segments.js';
 import type { LogPosition } from '../storage/store-layout.js';
-import { writeWatermark } from '../storage/watermark.js';
+import { watermarkPath, writeWatermark } from '../storage/watermark.js';
 import type { Context } from './context.js';
 
 const COPIES_AT_ONCE = 8;
@@ -18,11 +25,15 @@ const COPIES_AT_ONCE = 8;
  */
 export async function backup(context: Context, target: string): Promise<void> {
   const { internalLocks, store, catalogue } = context;
-  requireVacant(target);
   const existed = disk.stat(target) !== undefined;
   await makeFolderDurably(target);
+  requireVacant(target);
+  let isOurs = true;
   try {
+    isOurs = claim(target);
+    if (!isOurs) throw new ReaduError('FILE_EXISTS', `another backup is being made in ${quote(target)}`);
     await internalLocks.with([CATALOGUE_LOCK, COMPACTION_LOCK], async () => {
+      const { epoch } = context.locks;
       const folders = new Map<string, Folder>();
       for (const { entry, key, folder } of catalogue.parts()) {
         const path = entry.path !== undefined && key === entry.key ? catalogue.copyOfLink(entry) : folder?.path;
@@ -38,13 +49,30 @@ export async function backup(context: Context, target: string): Promise<void> {
       });
       for (const path of folders.keys()) await flushTree(path);
       await copyLog(store.folder, logFolder(target), position as LogPosition);
+      context.checkEpoch(epoch);
     });
     await writeFormat(target);
   } catch (error) {
-    const made = existed ? [logFolder(target), filesFolder(target)] : [target];
-    for (const path of made) await disk.removeTree(path).catch(() => {});
+    if (isOurs) await removeBackup(target, existed).catch(() => {});
     throw error;
   }
+}
+
+/** Of several processes that found the folder vacant, one gets true. The real watermark replaces the claim. */
+function claim(target: string): boolean {
+  disk.makeFolder(logFolder(target));
+  try {
+    return withFile(watermarkPath(logFolder(target)), Open.create, () => true);
+  } catch (error) {
+    if (errorCode(error) === 'EEXIST') return false;
+    throw error;
+  }
+}
+
+/** The format file goes first and the claim last. What others have put there meanwhile stays. */
+async function removeBackup(target: string, keepFolder: boolean): Promise<void> {
+  for (const path of [formatPath, filesFolder, logFolder]) await disk.removeTree(path(target));
+  if (!keepFolder && disk.list(target).length === 0) await disk.removeTree(target);
 }
 
 async function inParallel<Item>(items: Item[], action: (item: Item) => Promise<void>): Promise<void> {
@@ -73,7 +101,6 @@ async function flushTree(path: string): Promise<void> {
 }
 
 async function copyLog(from: string, to: string, end: LogPosition): Promise<void> {
-  await makeFolderDurably(to);
   for (const number of listSegments(from).filter((each) => each <= end.segment)) {
     await disk.copy(segmentPath(from, number), segmentPath(to, number));
     if (number === end.segment) withFile(segmentPath(to, number), Open.change, (fd) => disk.truncate(fd, end.offset));

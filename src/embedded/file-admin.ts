@@ -5,7 +5,7 @@ import { CATALOGUE_LOCK } from '../locks/internal-locks.js';
 import { Kind } from '../locks/operation.js';
 import { type CatalogueEntry, dataKey, dictionaryKey } from '../storage/catalogue.js';
 import { filesFolder, locksFolder, logFolder, makeFolderDurably } from '../storage/database-folder.js';
-import { disk, ifPresent } from '../storage/disk.js';
+import { disk } from '../storage/disk.js';
 import { ItemKind } from '../storage/frame.js';
 import type { Context } from './context.js';
 import { noSuchFile } from './open-file.js';
@@ -15,10 +15,12 @@ export async function createFile(context: Context, definition: FileDefinition): 
   const create = async (): Promise<boolean> => {
     const { epoch } = context.locks;
     if (catalogue.find(definition.name)) return false;
-    const number = catalogue.nextNumber();
+    let number = catalogue.nextNumber();
+    // Those are the records of a file that a damaged log has forgotten.
+    while (holdsFiles(catalogue.home(number))) number++;
     const entry: CatalogueEntry = { ...definition, number, key: dataKey(number) };
     if (definition.path !== undefined) Object.assign(entry, resolveLink(context, definition.path));
-    // A creation that was interrupted may have left it.
+    // A creation that was interrupted may have left empty folders.
     await disk.removeTree(catalogue.home(number));
     if (entry.type === 'directory') {
       if (entry.path === undefined) await makeFolderDurably(catalogue.ownPath(entry, false));
@@ -30,6 +32,11 @@ export async function createFile(context: Context, definition: FileDefinition): 
   };
   // Looked up first without the lock, so that `ifNotExists` does not wait for a backup or a stopped process.
   return !catalogue.find(definition.name) && (await context.internalLocks.with([CATALOGUE_LOCK], create)) === true;
+}
+
+function holdsFiles(path: string): boolean {
+  const stats = disk.stat(path);
+  return stats !== undefined && (!stats.isDirectory() || disk.list(path).some((name) => holdsFiles(`${path}/${name}`)));
 }
 
 function resolveLink({ catalogue }: Context, path: string): Partial<CatalogueEntry> {
@@ -55,11 +62,14 @@ export async function deleteFile(context: Context, name: string): Promise<void> 
     const keys = isShared ? [dictionaryKey(entry.number)] : [entry.key, dictionaryKey(entry.number)];
     // A linked folder outlives its link, and must not be left with half of a transaction.
     if (entry.path !== undefined && disk.stat(entry.path)) await context.directories.finishAbandoned(entry.key);
+    // Only a folder that the log names as discarded is ever removed. An earlier deletion may have left some.
+    const own = isShared ? [catalogue.home(entry.number)] : [catalogue.home(entry.number), catalogue.copyOfLink(entry)];
+    const discarded = [...catalogue.discardedFolders(), ...own].filter((path) => disk.stat(path));
     const remove = (): boolean => {
       const clears = keys
         .flatMap((key) => [key, -key])
         .map((file) => ({ kind: ItemKind.clear, file, id: '', value: undefined }));
-      context.appendAsMember([...catalogue.itemsToRemove(entry), ...clears], epoch);
+      context.appendAsMember([...catalogue.itemsToRemove(entry, discarded), ...clears], epoch);
       return true;
     };
     const fileLocks = keys.map((file) => ({ file, id: WHOLE_FILE }));
@@ -70,17 +80,6 @@ export async function deleteFile(context: Context, name: string): Promise<void> 
     await context.store.flush();
     for (const key of keys) locks.inspect(() => locks.submit(Kind.dropFile, 0, 0, key));
     // The file is gone whatever becomes of its folders, and the next deletion tries those again.
-    await removeOrphanFolders(context).catch(() => {});
+    for (const path of discarded) await disk.removeTree(path).catch(() => {});
   });
-}
-
-/** Removes the folders of deleted files, also of one whose deletion was interrupted. Under the catalogue lock. */
-async function removeOrphanFolders({ catalogue }: Context): Promise<void> {
-  const entries = catalogue.all();
-  const folder = filesFolder(catalogue.root);
-  const used = new Set(entries.flatMap((entry) => [catalogue.home(entry.number), catalogue.copyOfLink(entry)]));
-  for (const name of ifPresent(() => disk.list(folder)) ?? []) {
-    const path = `${folder}/${name}`;
-    if (/^(linked-)?\d+$/.test(name) && !used.has(path) && !catalogue.mayBeIncomplete) await disk.removeTree(path);
-  }
 }

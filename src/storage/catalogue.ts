@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import type { FileDefinition } from '../engine/engine.js';
 import { errorCode, ReaduError } from '../errors.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
@@ -26,8 +27,9 @@ export interface Part {
 
 /** Each catalogue record is stored under both prefixes, so that one damaged byte cannot cost a whole file. */
 const COPIES = ['a:', 'b:'];
-/** No file has this name. */
+// No file has these names.
 const LAST_NUMBER = '/last';
+const DISCARDED = '/discarded';
 
 export const dataKey = (number: number): number => 2 * number;
 export const dictionaryKey = (number: number): number => 2 * number + 1;
@@ -46,11 +48,6 @@ export class Catalogue {
     return this.store.memory.words[State.catalogueVersion];
   }
 
-  /** A region of the log is lost, so a file that is not listed may still have existed. */
-  get mayBeIncomplete(): boolean {
-    return this.store.memory.words[State.lostSegment] !== 0;
-  }
-
   find(name: string): CatalogueEntry | undefined {
     return this.read(name) as CatalogueEntry | undefined;
   }
@@ -60,6 +57,7 @@ export class Catalogue {
     const ids = (listFile(this.store, CATALOGUE_FILE) ?? []).filter((id) => typeof id === 'string');
     const names = new Set(ids.map((id) => id.slice(COPIES[0].length)));
     names.delete(LAST_NUMBER);
+    names.delete(DISCARDED);
     return [...names].flatMap((name) => {
       try {
         return this.find(name) ?? [];
@@ -114,8 +112,15 @@ export class Catalogue {
     return [...this.items(entry.name, entry), ...this.items(LAST_NUMBER, entry.number)];
   }
 
-  itemsToRemove(entry: CatalogueEntry): FrameItem[] {
-    return this.items(entry.name, undefined);
+  /** `discarded` replaces the list of {@link discardedFolders}. */
+  itemsToRemove(entry: CatalogueEntry, discarded: string[]): FrameItem[] {
+    const names = discarded.map((path) => basename(path));
+    return [...this.items(entry.name, undefined), ...this.items(DISCARDED, names.length > 0 ? names : undefined)];
+  }
+
+  /** The folders of deleted files that may still be on the disk. */
+  discardedFolders(): string[] {
+    return ((this.read(DISCARDED) ?? []) as string[]).map((name) => `${this.root}/files/${basename(name)}`);
   }
 
   /** A backup has its own copy of each linked folder, which then takes the link's place. */

@@ -19,6 +19,7 @@ const NETWORK_FILE_SYSTEMS = new Map([
   [0x5346414f, 'AFS'],
 ]);
 
+export const formatPath = (root: string): string => `${root}/${FORMAT_FILE}`;
 export const logFolder = (root: string): string => `${root}/log`;
 export const locksFolder = (root: string): string => `${root}/locks`;
 export const filesFolder = (root: string): string => `${root}/files`;
@@ -32,7 +33,7 @@ export async function prepareDatabase(path: string, create: boolean): Promise<st
   const hasData = [logFolder, filesFolder].some((folder) =>
     ifPresent(() => disk.list(folder(path)))?.some((name) => OWN_DATA.test(name)),
   );
-  const format = readFile(`${path}/${FORMAT_FILE}`);
+  const format = readFile(formatPath(path));
   if (format) checkFormat(path, format);
   else if (hasData)
     throw new ReaduError(
@@ -58,7 +59,7 @@ export async function prepareDatabase(path: string, create: boolean): Promise<st
 }
 
 export function writeFormat(root: string): Promise<void> {
-  return replaceDurably(`${root}/${FORMAT_FILE}`, Buffer.from(`${JSON.stringify({ format: DATABASE_VERSION })}\n`));
+  return replaceDurably(formatPath(root), Buffer.from(`${JSON.stringify({ format: DATABASE_VERSION })}\n`));
 }
 
 export async function makeFolderDurably(path: string): Promise<void> {
@@ -84,7 +85,7 @@ function checkFormat(root: string, bytes: Buffer): void {
     // Reported below.
   }
   if (typeof version !== 'number' || !Number.isInteger(version) || version < 1) {
-    throw new ReaduError('CORRUPT', `${quote(`${root}/${FORMAT_FILE}`)} does not give the database's format version`);
+    throw new ReaduError('CORRUPT', `${quote(formatPath(root))} does not give the database's format version`);
   }
   if (version > DATABASE_VERSION) throw newerFormatError(`the database ${quote(root)}`, version, DATABASE_VERSION);
 }

@@ -136,7 +136,8 @@ export function withFile<Result>(path: string, flags: number, action: (fd: numbe
 }
 
 export async function flushFile(path: string): Promise<void> {
-  const fd = disk.open(path, Open.change);
+  // A backup's copy can be read-only. Only Windows needs a handle that writes.
+  const fd = disk.open(path, process.platform === 'win32' ? Open.change : Open.read);
   try {
     await disk.flush(fd);
   } finally {
@@ -244,11 +245,11 @@ export function replaceDurably(path: string, bytes: Uint8Array): Promise<void> {
   );
 }
 
-/** The numbers of the files named `<number><suffix>` in a folder, in ascending order. */
+/** The numbers of the files that {@link numberedPath} names in a folder, in ascending order. */
 export function listNumbered(folder: string, suffix: string): number[] {
   return disk
     .list(folder)
-    .filter((name) => name.endsWith(suffix) && /^\d+$/.test(name.slice(0, -suffix.length)))
+    .filter((name) => name.endsWith(suffix) && /^\d{10}$/.test(name.slice(0, -suffix.length)))
     .map((name) => Number.parseInt(name, 10))
     .sort((one, other) => one - other);
 }

@@ -13,9 +13,13 @@ export interface Watermark extends LogPosition {
   readonly boot: string;
 }
 
+export function watermarkPath(folder: string): string {
+  return `${folder}/flushed`;
+}
+
 export function writeWatermark(folder: string, { segment, offset }: LogPosition, boot = disk.bootId()): Promise<void> {
   const text = JSON.stringify({ version: WATERMARK_VERSION, segment, offset, boot });
-  return replaceDurably(`${folder}/flushed`, Buffer.from(`${text}\n${crc32(text)}\n`));
+  return replaceDurably(watermarkPath(folder), Buffer.from(`${text}\n${crc32(text)}\n`));
 }
 
 /** A failed flush can leave holes as a power cut does, so the next recovery must act as it would after a restart. */
@@ -26,7 +30,7 @@ export async function distrustUnflushed(folder: string): Promise<void> {
 
 /** Undefined if it is missing or damaged. */
 export function readWatermark(folder: string): Watermark | undefined {
-  const [text, sum] = String(readFile(`${folder}/flushed`)).split('\n');
+  const [text, sum] = String(readFile(watermarkPath(folder))).split('\n');
   if (sum !== String(crc32(text))) return undefined;
   let stored: Watermark & { version: number };
   try {
@@ -35,7 +39,7 @@ export function readWatermark(folder: string): Watermark | undefined {
     return undefined;
   }
   const { version, segment, offset, boot } = stored;
-  if (version > WATERMARK_VERSION) throw newerFormatError(`${folder}/flushed`, version, WATERMARK_VERSION);
+  if (version > WATERMARK_VERSION) throw newerFormatError(watermarkPath(folder), version, WATERMARK_VERSION);
   const isWhole = [segment, offset].every((word) => word >>> 0 === word) && typeof boot === 'string';
   return isWhole ? { segment, offset, boot } : undefined;
 }
