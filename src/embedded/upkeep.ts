@@ -91,7 +91,12 @@ export class Upkeep {
 
   private async compact(): Promise<void> {
     const { store, internalLocks } = this.context;
-    const excess = (): number => logBytes(store.folder) - logBudget(store);
+    const excess = (): number => {
+      const over = logBytes(store.folder) - logBudget(store);
+      // It stays set while another process has the lock, so that this one's writers are slowed too.
+      store.memory.words[State.congested] = Number(over > 2 * store.segmentBytes);
+      return over;
+    };
     // One pass at most, so that other processes' writes cannot keep this one from closing.
     const limit = store.position().segment;
     const step = async (): Promise<boolean> => {
@@ -99,12 +104,10 @@ export class Upkeep {
       return over > 0 && (await compactOldest(store, limit, over));
     };
     try {
-      for (let over = excess(); over > 0; over = excess()) {
-        store.memory.words[State.congested] = Number(over > 2 * store.segmentBytes);
-        if (!(await internalLocks.with([COMPACTION_LOCK], step, { wait: false }))) break;
-      }
-    } finally {
+      while (excess() > 0 && (await internalLocks.with([COMPACTION_LOCK], step, { wait: false })));
+    } catch (error) {
       store.memory.words[State.congested] = 0;
+      throw error;
     }
   }
 

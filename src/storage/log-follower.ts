@@ -7,6 +7,7 @@ import { pieceAt, soundFrame } from './frame-reader.js';
 import { type Key, newKey, readKey } from './keys.js';
 import type { RecordCache } from './record-cache.js';
 import type { RecordIndex } from './record-index.js';
+import { Removals } from './removals.js';
 import { FIRST_FRAME, listSegments, type Segment, type Segments } from './segments.js';
 import { loadSnapshot } from './snapshot.js';
 import { CATALOGUE_FILE, Node, State } from './store-layout.js';
@@ -64,10 +65,7 @@ export class LogFollower {
     const segment = memory.words[State.segment];
     const base = memory.words[State.offset] - frame.start;
     const directoryEnd = frame.directoryAt + frame.count * Row.size;
-    let refused = false;
-    for (let row = frame.directoryAt; condition > 0 && row < directoryEnd; row += Row.size) {
-      refused ||= this.hasChanged(index.find(readKey(key, directory, row)), key, condition);
-    }
+    const refused = condition > 0 && this.isRefused(frame);
     let at = frame.start + Head.size;
     for (let row = frame.directoryAt; !refused && row < directoryEnd; row += Row.size) {
       const kind = directory[row + Row.kind];
@@ -116,17 +114,41 @@ export class LogFollower {
   }
 
   /**
+   * Whether a record of an all-or-nothing frame has changed. The deletion slots alone would not do: a large frame
+   * shares one with nearly every deletion, and so would be refused for as long as anyone deletes anything.
+   */
+  private isRefused({ directory, directoryAt, count, condition }: Frame): boolean {
+    let removals: Removals | undefined;
+    for (let row = directoryAt; row < directoryAt + count * Row.size; row += Row.size) {
+      const key = readKey(this.key, directory, row);
+      if (this.isWritten(this.index.find(key), condition)) return true;
+      if (!this.mayBeRemoved(key, condition)) continue;
+      const { words } = this.memory;
+      removals ??= new Removals(this.segments.get(words[State.segment]) as Segment, condition, words[State.offset]);
+      if (removals.has(key)) return true;
+    }
+    return false;
+  }
+
+  /**
    * Whether a record may have changed at or after an offset of the current segment. The answer depends on that segment
    * alone, so it is the same when the log is replayed after older segments are gone.
    */
   private hasChanged(node: number, key: Key, since: number): boolean {
+    return this.isWritten(node, since) || this.mayBeRemoved(key, since);
+  }
+
+  private isWritten(node: number, since: number): boolean {
+    return node !== 0 && this.isSince(node + Node.segment, since);
+  }
+
+  private mayBeRemoved(key: Key, since: number): boolean {
+    return this.isSince(this.index.deletionSlot(key), since) || this.isSince(State.clearedSegment, since);
+  }
+
+  private isSince(at: number, since: number): boolean {
     const { words } = this.memory;
-    const isSince = (at: number): boolean => words[at] === words[State.segment] && words[at + 1] >= since;
-    return (
-      (node !== 0 && isSince(node + Node.segment)) ||
-      isSince(this.index.deletionSlot(key)) ||
-      isSince(State.clearedSegment)
-    );
+    return words[at] === words[State.segment] && words[at + 1] >= since;
   }
 
   private setPosition(at: number, offset: number): void {

@@ -1,0 +1,98 @@
+// Loops that others could keep going for ever.
+import { describe, expect, test, vi } from 'vitest';
+import { COMPACTION_LOCK } from '../../dist/locks/internal-locks.js';
+import { disk } from '../../dist/storage/disk.js';
+import { ItemKind } from '../../dist/storage/frame.js';
+import { listSegments } from '../../dist/storage/segments.js';
+import { createStoreBuffers, Store } from '../../dist/storage/store.js';
+import { Node, State } from '../../dist/storage/store-layout.js';
+import { newPath, openProcess } from './support.js';
+
+const GIVE_UP = 20;
+
+describe('a transaction of many WRITEVs', () => {
+  const RECORDS = 2000;
+
+  /** `rival` gives the items that another thread appends between the reads of each attempt and its append. */
+  async function edit(rival: (attempt: number, stock: number, other: number) => object[]) {
+    const { context, session, file } = await openProcess();
+    const { store, catalogue } = context;
+    const [stock] = [await file('STOCK'), await file('OTHER')];
+    const [stockKey, otherKey] = ['STOCK', 'OTHER'].map((name) => catalogue.find(name).key);
+    await stock.write(0, ['old']);
+    store.roll();
+    const append = store.append.bind(store);
+    let attempts = 0;
+    const spy = vi.spyOn(store, 'append').mockImplementation((...args) => {
+      if (++attempts > GIVE_UP) throw new Error('it never commits');
+      const items = rival(attempts, stockKey, otherKey);
+      if (items.length > 0) append(items);
+      return append(...args);
+    });
+    await session.transaction(async () => {
+      for (let id = 0; id < RECORDS; id++) await stock.writev(id, 2, 'new');
+    });
+    spy.mockRestore();
+
+    const replay = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), () => true);
+    const places = (each) => each.inspect(() => each.index.select(Node.key, stockKey, stockKey).map(placeIn(each)));
+    expect(places(replay).sort()).toEqual(places(store).sort());
+    replay.close();
+    return { attempts, first: (await stock.read(0)).record.toArray() };
+  }
+
+  const placeIn = (store) => (node) => store.memory.words.slice(node + Node.key, node + Node.length).join();
+  const deletion = (file: number, id: string) => ({ kind: ItemKind.delete, file, id });
+  const clearing = (file: number) => ({ kind: ItemKind.clear, file, id: '' });
+
+  test('is not held up by deletions of other records', async () => {
+    const result = await edit((_, stock) => [...'abcdefgh'].map((id) => deletion(stock, id)));
+    expect(result).toEqual({ attempts: 1, first: ['old', 'new'] });
+  });
+
+  test('is not held up by the clearing of another file', async () => {
+    expect(await edit((_, __, other) => [clearing(other)])).toEqual({ attempts: 1, first: ['old', 'new'] });
+  });
+
+  test.each([
+    ['deleted', (stock) => deletion(stock, '0')],
+    ['cleared', clearing],
+  ])('does not bring back a record that was %s meanwhile', async (_, removal) => {
+    const result = await edit((attempt, stock) => (attempt === 1 ? [removal(stock)] : []));
+    expect(result).toEqual({ attempts: 2, first: ['', 'new'] });
+  });
+});
+
+describe('a writer that outruns compaction', () => {
+  async function overBudget() {
+    const process = await openProcess(newPath(), {}, 4096);
+    const stock = await process.file('STOCK');
+    const fill = async (segments: number) => {
+      for (let count = 0; count < segments; count++) await stock.write('A', ['x'.repeat(4096)]);
+    };
+    await fill(10);
+    return { ...process, fill };
+  }
+
+  test('does not keep a round of upkeep, which close waits for, from ending', async () => {
+    const { upkeep, fill, context } = await overBudget();
+    const { flushFolder } = disk;
+    let fills = 0;
+    vi.spyOn(disk, 'flushFolder').mockImplementation(async (path) => {
+      if (++fills < 4 * GIVE_UP) await fill(1);
+      await flushFolder(path);
+    });
+    await upkeep();
+    expect(listSegments(context.store.folder)[0]).toBeGreaterThan(1);
+    expect(fills).toBeLessThan(4 * GIVE_UP);
+  });
+
+  test('is slowed also when another process is the one that compacts', async () => {
+    const { upkeep, context, fill } = await overBudget();
+    await context.internalLocks.with([COMPACTION_LOCK], () => upkeep());
+    expect(context.store.memory.words[State.congested]).toBe(1);
+    await fill(1);
+    await upkeep();
+    expect(context.store.memory.words[State.congested]).toBe(0);
+  });
+});
