@@ -6,7 +6,7 @@ import { disk, installDurably, quietly } from '../storage/disk.js';
 import { openLog } from '../storage/recovery.js';
 import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../storage/snapshot.js';
 import { isBefore, type LogPosition, State } from '../storage/store-layout.js';
-import { distrustUnflushed, writeWatermark } from '../storage/watermark.js';
+import { advanceWatermark, distrustUnflushed } from '../storage/watermark.js';
 import type { Context } from './context.js';
 
 const FLUSH_EVERY_MS = 1000;
@@ -85,7 +85,7 @@ export class Upkeep {
     if (!isBefore(this.marked, position)) return;
     this.markedAt = performance.now();
     await store.flush();
-    await writeWatermark(store.folder, position);
+    await advanceWatermark(store.folder, position);
     this.marked = position;
   }
 

@@ -20,7 +20,7 @@ import { FIRST_FRAME, listSegments, segmentPath } from './segments.js';
 import { snapshotPath, snapshotPosition } from './snapshot.js';
 import type { Store } from './store.js';
 import { type LogPosition, Node, State } from './store-layout.js';
-import { writeWatermark } from './watermark.js';
+import { advanceWatermark } from './watermark.js';
 
 /** The work done under the latch at a time, so that writers in other threads are hardly held up. */
 const BATCH_ITEMS = 256;
@@ -67,7 +67,7 @@ export async function compactOldest(store: Store, limit: number, wanted = Number
   // Both the moved records and those that replaced the rest must be on the disk before the old ones leave it.
   const position = store.position();
   await store.flush();
-  await writeWatermark(folder, position);
+  await advanceWatermark(folder, position);
   for (let number = first; number < next; number++) ifPresent(() => disk.unlink(segmentPath(folder, number)));
   store.segments.closeAll(position.segment);
   if (!snapshotPosition(store.segments)) ifPresent(() => disk.unlink(snapshotPath(folder)));

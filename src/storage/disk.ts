@@ -226,11 +226,15 @@ export function createOnce(path: string, bytes: Uint8Array): boolean {
   }
 }
 
-/** Puts a temporary file in place so that a power cut leaves either the old file or all of the new one. */
-export async function installDurably(temporary: string, path: string): Promise<void> {
+/**
+ * Puts a temporary file in place so that a power cut leaves either the old file or all of the new one.
+ * `isObsolete` is asked at the last moment, and with true the old file stays.
+ */
+export async function installDurably(temporary: string, path: string, isObsolete?: () => boolean): Promise<void> {
   try {
     await flushFile(temporary);
-    disk.rename(temporary, path);
+    if (isObsolete?.()) disk.unlink(temporary);
+    else disk.rename(temporary, path);
   } catch (error) {
     quietly(() => disk.unlink(temporary));
     throw error;
@@ -238,10 +242,11 @@ export async function installDurably(temporary: string, path: string): Promise<v
   await disk.flushFolder(dirname(path));
 }
 
-export function replaceDurably(path: string, bytes: Uint8Array): Promise<void> {
+export function replaceDurably(path: string, bytes: Uint8Array, isObsolete?: () => boolean): Promise<void> {
   return installDurably(
     writeTemporary(dirname(path), (fd) => writeAll(fd, bytes)),
     path,
+    isObsolete,
   );
 }
 

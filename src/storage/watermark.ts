@@ -3,7 +3,7 @@
 import { crc32 } from 'node:zlib';
 import { newerFormatError } from '../errors.js';
 import { disk, readFile, replaceDurably } from './disk.js';
-import type { LogPosition } from './store-layout.js';
+import { isBefore, type LogPosition } from './store-layout.js';
 
 const WATERMARK_VERSION = 1;
 const NO_BOOT = 'a flush failed';
@@ -17,15 +17,26 @@ export function watermarkPath(folder: string): string {
   return `${folder}/flushed`;
 }
 
-export function writeWatermark(folder: string, { segment, offset }: LogPosition, boot = disk.bootId()): Promise<void> {
+function encode({ segment, offset }: LogPosition, boot: string): Buffer {
   const text = JSON.stringify({ version: WATERMARK_VERSION, segment, offset, boot });
-  return replaceDurably(watermarkPath(folder), Buffer.from(`${text}\n${crc32(text)}\n`));
+  return Buffer.from(`${text}\n${crc32(text)}\n`);
+}
+
+/** For whoever has the log to itself. */
+export function writeWatermark(folder: string, position: LogPosition): Promise<void> {
+  return replaceDurably(watermarkPath(folder), encode(position, disk.bootId()));
+}
+
+/** Leaves a later one that another writer has put there meanwhile, or recovery could cut what was flushed. */
+export function advanceWatermark(folder: string, position: LogPosition, boot = disk.bootId()): Promise<void> {
+  const isOvertaken = (): boolean => isBefore(position, readWatermark(folder) ?? position);
+  return replaceDurably(watermarkPath(folder), encode(position, boot), isOvertaken);
 }
 
 /** A failed flush can leave holes as a power cut does, so the next recovery must act as it would after a restart. */
 export async function distrustUnflushed(folder: string): Promise<void> {
   const watermark = readWatermark(folder);
-  if (watermark && watermark.boot !== NO_BOOT) await writeWatermark(folder, watermark, NO_BOOT);
+  if (watermark && watermark.boot !== NO_BOOT) await advanceWatermark(folder, watermark, NO_BOOT);
 }
 
 /** Undefined if it is missing or damaged. */
