@@ -1,4 +1,4 @@
-import { type FileType, type Locked, type LockState, WHOLE_FILE } from '../engine/engine.js';
+import type { FileType, Locked, LockState } from '../engine/engine.js';
 import type { DynArray, RecordInput } from '../records/dyn-array.js';
 import type { ElementInput } from '../records/elements.js';
 import type { Id } from '../records/ids.js';
@@ -137,14 +137,14 @@ export class File<Item extends object = DynArray, PickRead extends boolean = fal
   recordlockl(id: Id, options?: BlockingOptions): Promise<Ok>;
   recordlockl(id: Id, options?: LockOptions): Promise<Ok | Locked>;
   recordlockl(id: Id, options?: LockOptions): Promise<object> {
-    return this.#statements.lockRecord(id, 'shared', options);
+    return this.#statements.lock(id, false, 'shared', options);
   }
 
   /** RECORDLOCKU: the update lock without a read. */
   recordlocku(id: Id, options?: BlockingOptions): Promise<Ok>;
   recordlocku(id: Id, options?: LockOptions): Promise<Ok | Locked>;
   recordlocku(id: Id, options?: LockOptions): Promise<object> {
-    return this.#statements.lockRecord(id, 'exclusive', options);
+    return this.#statements.lock(id, false, 'exclusive', options);
   }
 
   /** RECORDLOCKED(): who has a lock on the record. */
@@ -166,7 +166,7 @@ export class File<Item extends object = DynArray, PickRead extends boolean = fal
   filelock(options?: BlockingOptions): Promise<Ok>;
   filelock(options?: LockOptions): Promise<Ok | Locked>;
   filelock(options?: LockOptions): Promise<object> {
-    return this.#statements.lock(WHOLE_FILE, 'exclusive', options);
+    return this.#statements.lock(undefined, true, 'exclusive', options);
   }
 
   /** FILEUNLOCK: frees the file lock. Record locks stay. */

@@ -10,32 +10,43 @@ export interface HeldLock extends RecordRef {
 
 /** The locks that a session has taken and not released. The engine may since have taken some away. */
 export class Ledger {
-  private readonly files = new Map<number, Map<string, HeldLock>>();
+  /** The lock taken last. Most sessions hold one at a time, and a Map that keeps emptying keeps reallocating. */
+  private latest: HeldLock | undefined;
+  private readonly earlier = new Map<number, Map<string, HeldLock>>();
+  private earlierCount = 0;
 
   find(file: EngineFile, id: string): HeldLock | undefined {
-    return this.files.get(file.key)?.get(id);
+    const { latest } = this;
+    if (latest && latest.id === id && latest.file.key === file.key) return latest;
+    return this.earlierCount > 0 ? this.earlier.get(file.key)?.get(id) : undefined;
   }
 
+  /** The lock must not be in the ledger already. */
   add(file: EngineFile, id: string, mode: LockMode): HeldLock {
-    let locks = this.files.get(file.key);
-    if (!locks) {
-      locks = new Map();
-      this.files.set(file.key, locks);
+    const { latest } = this;
+    if (latest) {
+      const locks = this.earlier.get(latest.file.key) ?? new Map<string, HeldLock>();
+      this.earlier.set(latest.file.key, locks.set(latest.id, latest));
+      this.earlierCount++;
     }
-    const lock: HeldLock = { file, id, mode, writes: undefined };
-    locks.set(id, lock);
-    return lock;
+    this.latest = { file, id, mode, writes: undefined };
+    return this.latest;
   }
 
   readonly forget = (locks: readonly RecordRef[]): void => {
-    for (const { file, id } of locks) this.files.get(file.key)?.delete(id);
+    for (const { file, id } of locks) {
+      if (this.latest?.id === id && this.latest.file.key === file.key) this.latest = undefined;
+      else if (this.earlier.get(file.key)?.delete(id)) this.earlierCount--;
+    }
   };
 
   inFile(file: EngineFile): HeldLock[] {
-    return [...(this.files.get(file.key)?.values() ?? [])];
+    const locks = [...(this.earlier.get(file.key)?.values() ?? [])];
+    return this.latest?.file.key === file.key ? [...locks, this.latest] : locks;
   }
 
   all(): HeldLock[] {
-    return [...this.files.values()].flatMap((locks) => [...locks.values()]);
+    const locks = [...this.earlier.values()].flatMap((each) => [...each.values()]);
+    return this.latest ? [...locks, this.latest] : locks;
   }
 }

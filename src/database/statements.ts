@@ -149,22 +149,19 @@ export class Statements {
     return edit;
   }
 
-  /** RECORDLOCKL and RECORDLOCKU. */
-  async lockRecord(rawId: unknown, mode: LockMode, options: LockOptions | undefined): Promise<Ok | Locked> {
-    let id: string;
-    try {
-      id = this.checkId(rawId);
-    } catch (error) {
-      throw toReaduError(error, this.file.name);
-    }
-    return await this.lock(id, mode, options);
-  }
-
-  async lock(id: string, mode: LockMode, options: LockOptions | undefined): Promise<Ok | Locked> {
+  /** RECORDLOCKL and RECORDLOCKU or, with `wholeFile`, FILELOCK. */
+  async lock(
+    rawId: unknown,
+    wholeFile: boolean,
+    mode: LockMode,
+    options: LockOptions | undefined,
+  ): Promise<Ok | Locked> {
     const { session, file } = this;
     const transaction = session.activeTransaction;
+    let id = WHOLE_FILE;
     try {
-      this.checkOpen();
+      if (wholeFile) this.checkOpen();
+      else id = this.checkId(rawId);
       checkOptions(options, LOCK_RULES);
       while (session.writesUnder(file, id)) await this.awaitOwnWrites(id);
       const earlier = session.ledger.find(file, id);

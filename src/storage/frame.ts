@@ -72,7 +72,7 @@ export function buildFrame(items: readonly (FrameItem | CopiedItem)[], condition
   const foot = directoryAt + items.length * Row.size;
   const end = foot + Foot.size;
   if (end > MAX_FRAME_BYTES) throw new ReaduError('RECORD_TOO_LARGE', 'one transaction cannot write more than 1 GiB');
-  const bytes = end <= reusable.length ? reusable : Buffer.allocUnsafeSlow(end);
+  const bytes = end < reusable.length ? reusable : Buffer.allocUnsafeSlow(end + 1);
   let at: number = Head.size;
   let row = directoryAt;
   for (const item of items) {
@@ -119,9 +119,15 @@ export function stampFrame({ bytes, end, directoryAt }: Frame, marker: Buffer): 
   for (let index = 0; index < MARKER_BYTES; index++) bytes[index] = marker[index];
   const at = end - Foot.size + Foot.checksum;
   writeWord(bytes, at, checksum(bytes, directoryAt, at, footSeed(marker)));
-  if (end > 1024) return bytes.subarray(1, end).indexOf(marker) < 0;
-  for (let from = 1; from < end - MARKER_BYTES; from++) {
-    if (bytes[from] === MARKER_LEAD && startsWithMarker(bytes, from, marker)) return false;
+  // The byte after the frame stops the search, which would otherwise run on through the rest of the buffer.
+  bytes[end] = MARKER_LEAD;
+  for (
+    let from = bytes.indexOf(MARKER_LEAD, 1);
+    from < end - MARKER_BYTES;
+    from = bytes.indexOf(MARKER_LEAD, from + 1)
+  ) {
+    if (end - from > 1024) return bytes.subarray(from, end).indexOf(marker) < 0;
+    if (startsWithMarker(bytes, from, marker)) return false;
   }
   return true;
 }
