@@ -23,8 +23,8 @@ function encode({ segment, offset }: LogPosition, boot: string): Buffer {
 }
 
 /** For whoever has the log to itself. */
-export function writeWatermark(folder: string, position: LogPosition): Promise<void> {
-  return replaceDurably(watermarkPath(folder), encode(position, disk.bootId()));
+export function writeWatermark(folder: string, position: LogPosition, boot = disk.bootId()): Promise<void> {
+  return replaceDurably(watermarkPath(folder), encode(position, boot));
 }
 
 /** Leaves a later one that another writer has put there meanwhile, or recovery could cut what was flushed. */
