@@ -9,15 +9,22 @@ import {
   Open,
   readFile,
   readInto,
-  readToEnd,
   replaceDurably,
   sweepTemporary,
   withFile,
-  writeAll,
 } from './disk.js';
 import { MARKER_LEAD } from './marker.js';
 import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
-import { appendSeal, emptySegment, FIRST_FRAME, listSegments, readMarkers, Segments, segmentPath } from './segments.js';
+import {
+  appendSeal,
+  emptySegment,
+  FIRST_FRAME,
+  listSegments,
+  readMarkers,
+  redirty,
+  Segments,
+  segmentPath,
+} from './segments.js';
 import { snapshotPath, snapshotPosition } from './snapshot.js';
 import type { Store } from './store.js';
 import { isBefore, type LogPosition, State } from './store-layout.js';
@@ -147,19 +154,6 @@ async function cutLog(folder: string, cut: LogPosition): Promise<void> {
   // Through a handle of its own, because Windows will not truncate one that appends.
   withFile(segmentPath(folder, cut.segment), Open.change, (fd) => disk.truncate(fd, cut.offset));
   await flushFile(segmentPath(folder, cut.segment));
-}
-
-/**
- * After a failed flush, Linux shows pages as clean that never reached the disk. Writing the unflushed tail over itself
- * makes the next flush cover them, and is safe while others append.
- */
-function redirty(folder: string, watermark: Watermark): void {
-  for (const segment of listSegments(folder)) {
-    if (segment < watermark.segment) continue;
-    const start = segment === watermark.segment ? watermark.offset : 0;
-    const rewrite = (fd: number): void => writeAll(fd, readToEnd(fd, start), start);
-    ifPresent(() => withFile(segmentPath(folder, segment), Open.change, rewrite));
-  }
 }
 
 /** Seals the newest segment without loading the index, so that an append that is about to land there is void. */

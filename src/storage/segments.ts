@@ -12,9 +12,13 @@ import {
   Open,
   quietly,
   readInto,
+  readToEnd,
+  withFile,
+  writeAll,
 } from './disk.js';
 import { ALWAYS, buildFrame, ItemKind, stampFrame } from './frame.js';
 import { createMarker, MARKER_BYTES } from './marker.js';
+import type { LogPosition } from './store-layout.js';
 
 const LOG_VERSION = 1;
 const SUFFIX = '.log';
@@ -75,6 +79,19 @@ export function readMarkers(bytes: Buffer, number: number): Buffer[] {
     if (readWord(bytes, at + Header.number) !== number) return [];
     return [Buffer.from(bytes.subarray(at + Header.marker, at + Header.marker + MARKER_BYTES))];
   });
+}
+
+/**
+ * After a failed flush, Linux shows pages as clean that never reached the disk. Writing the unflushed tail over itself
+ * makes the next flush cover them, and is safe while others append.
+ */
+export function redirty(folder: string, from: LogPosition): void {
+  for (const segment of listSegments(folder)) {
+    if (segment < from.segment) continue;
+    const start = segment === from.segment ? from.offset : 0;
+    const rewrite = (fd: number): void => writeAll(fd, readToEnd(fd, start), start);
+    ifPresent(() => withFile(segmentPath(folder, segment), Open.change, rewrite));
+  }
 }
 
 /** One thread's open segments. They are closed when idle, so that a deleted one gives its space back. */

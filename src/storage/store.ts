@@ -3,7 +3,7 @@ import { ReaduError, toReaduError } from '../errors.js';
 import { createMemory, GuardedMemory, type MemoryBuffers } from '../shared/guarded-memory.js';
 import type { Patience } from '../shared/latch.js';
 import { readWord } from './checksum.js';
-import { appendOnce, disk, readInto } from './disk.js';
+import { appendOnce, disk, quietly, readInto } from './disk.js';
 import {
   ALWAYS,
   buildFrame,
@@ -22,7 +22,7 @@ import { fillKey, inlineId, type Key, newKey, sameKey } from './keys.js';
 import { LogFollower } from './log-follower.js';
 import { RecordCache } from './record-cache.js';
 import { RecordIndex } from './record-index.js';
-import { appendSeal, createSegment, type Segment, Segments, segmentPath } from './segments.js';
+import { appendSeal, createSegment, redirty, type Segment, Segments, segmentPath } from './segments.js';
 import { isBefore, type LogPosition, MAX_STORE_BYTES, Node, State } from './store-layout.js';
 
 export interface StoreBuffers {
@@ -323,6 +323,13 @@ export class Store {
   /** The kernel may have dropped the pages that it failed to write, so a later flush that succeeds proves nothing. */
   private readonly failForGood = (cause: unknown): never => {
     Atomics.store(this.memory.words, State.failed, 1);
+    // Another process may not hear of the failure, and its next flush must not leave a hole before its own writes.
+    quietly(() =>
+      redirty(
+        this.folder,
+        this.memory.run(() => this.flushed),
+      ),
+    );
     throw flushFailedError(cause);
   };
 }

@@ -1,7 +1,7 @@
 // What the storage tests run in other processes and threads.
 import { writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { isMainThread, workerData } from 'node:worker_threads';
 import { attach } from 'readu';
 import { disk } from '../../../dist/storage/disk.js';
@@ -70,10 +70,10 @@ const jobs = {
     process.kill(process.pid, 'SIGKILL');
   },
 
-  /** Writes version after version of its own records, checking each, until it is stopped or has done `versions`. */
-  overwrite: ({ prefix, count, sizes, versions = Number.POSITIVE_INFINITY, compacting, ...where }) =>
+  /** Writes version after version of its own records, checking each, until it is stopped. */
+  overwrite: ({ prefix, count, sizes, compacting, pause, ...where }) =>
     withFile(where, async (file, db) => {
-      for (let version = 1; version <= versions && !stopping; version++) {
+      for (let version = 1; !stopping; version++) {
         for (let index = 0; index < count; index++) {
           const id = nthId(prefix, index);
           const found = await readVersion(file, id);
@@ -82,7 +82,7 @@ const jobs = {
         }
         if (compacting) await db.compact();
         say({ version });
-        await setImmediate();
+        await (pause ? setTimeout(pause) : setImmediate());
       }
     }),
 

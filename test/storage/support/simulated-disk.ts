@@ -2,6 +2,7 @@
 // tracks what has reached the platter:
 // - A flush stores the pages that were dirty when it began, and the file's size. It does not store the file's name.
 // - A flush that fails marks those pages clean without storing them, and later flushes succeed, as on Linux.
+//   Those that are under way fail with it.
 // - A power cut keeps, drops or tears each dirty page, and keeps or drops each change to a folder since its last
 //   flush, all independently. A rename is one change.
 import { constants, rmSync } from 'node:fs';
@@ -131,6 +132,7 @@ export class SimulatedDisk {
   /** Called before each call. It may give an error code, with which the call then fails. */
   onStep: (step: Step) => string | undefined = () => undefined;
   private readonly top: ShadowFolder;
+  private readonly failures = new Map<Shadow, Error>();
   private readonly opened = new Map<number, { path: string; file: ShadowFile | undefined }>();
 
   constructor(
@@ -175,8 +177,11 @@ export class SimulatedDisk {
 
   private async flush(call: string, target: number | string, shadow: Shadow | undefined): Promise<void> {
     const complete = shadow?.beginFlush();
-    const error = this.fault(call, target, true, true);
+    const failureBefore = this.failures.get(shadow);
+    let error = this.fault(call, target, true, true);
     await setImmediate();
+    if (error) this.failures.set(shadow, error);
+    else if (this.failures.get(shadow) !== failureBefore) error = this.failures.get(shadow);
     complete?.(!error);
     if (error) throw error;
   }

@@ -80,18 +80,40 @@ export class Workload {
   /** Opens the database, works and closes it, `sittings` times. A statement that fails does not stop it. */
   async run(sittings: number): Promise<void> {
     for (let sitting = 0; sitting < sittings; sitting++) {
-      const options = { durability: this.durability, segmentBytes: SEGMENT_BYTES, cacheBytes: 0 };
-      const { db, keeper } = (await openByHand(this.path, options).catch(this.note)) ?? {};
+      const { db, keeper } = (await this.open()) ?? {};
       if (!db) continue;
       const rounds = setInterval(() => keeper.tend().catch(() => {}), 200);
-      await db.createFile('HASHED', { type: 'hashed', ifNotExists: true }).catch(this.note);
-      await db.createFile('DIR', { ifNotExists: true }).catch(this.note);
+      await this.createFiles(db);
       await Promise.all([this.write(db, 0), this.write(db, 1), this.administer(db, keeper, sitting)]);
       clearInterval(rounds);
       await db.close().catch(this.note);
       if (!this.hasMetFault) for (const lane of this.lanes) lane.recent = lane.latest;
     }
     expect(this.unexpected).toEqual([]);
+  }
+
+  /** As two processes, which follow each other through the log. */
+  async runInCompany(): Promise<void> {
+    const handles: Database[] = [];
+    for (const _ of [0, 1]) {
+      const { db, keeper } = (await this.open()) ?? {};
+      keeper?.run();
+      if (db) handles.push(await this.createFiles(db));
+    }
+    await Promise.all(handles.map((db, lane) => this.write(db, lane)));
+    for (const db of handles) await db.close().catch(this.note);
+    expect(this.unexpected).toEqual([]);
+  }
+
+  private async createFiles(db: Database): Promise<Database> {
+    await db.createFile('HASHED', { type: 'hashed', ifNotExists: true }).catch(this.note);
+    await db.createFile('DIR', { ifNotExists: true }).catch(this.note);
+    return db;
+  }
+
+  private open() {
+    const options = { durability: this.durability, segmentBytes: SEGMENT_BYTES, cacheBytes: 0 };
+    return openByHand(this.path, options).catch(this.note);
   }
 
   private readonly note = (error): undefined => {
