@@ -6,10 +6,9 @@ import { OPENER_SLOT } from '../../dist/shared/signals.js';
 import { FILE_TYPES } from '../support/database.js';
 import { count, stopCounting, tallies } from './support/counting.js';
 import { processState } from './support/host.js';
-import { OK, test } from './support/site.js';
+import { LONG, OK, test } from './support/site.js';
 import { until } from './support/until.js';
 
-const LONG = { timeout: 600_000 };
 const KINDS = FILE_TYPES.flatMap((type) => [[type, 'thread'] as const, [type, 'process'] as const]);
 
 test.for(KINDS)(

@@ -83,8 +83,10 @@ test('no waiter that could go on is left waiting, except after a lazy release th
       const lazy = first.apply(words).status === 'stranded';
       if (words[Op.kind] === Kind.serveStranded) stranded.clear();
       if (lazy) stranded.add(`${words[Op.first]} ${words[Op.text + 1] & 0xff}`);
-      for (const { file, id, session } of grantable(picture(first.nodes), maxLocks)) {
-        if (!stranded.has(`${file} ${id.charCodeAt(0)}`)) throw new Error(`s${session} could have ${file}/${id}`);
+      const now = picture(first.nodes);
+      for (const { file, id, session, lock } of grantable(now, maxLocks)) {
+        const leftFree = stranded.has(`${file} ${id.charCodeAt(0)}`) && !now.holds.some((hold) => hold.lock === lock);
+        if (!leftFree) throw new Error(`s${session} could have ${file}/${id}`);
       }
     }
   });

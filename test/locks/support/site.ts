@@ -129,6 +129,8 @@ export const test = base.extend<{ site: Site }>({
   },
 });
 
+/** For tests that start many threads or processes, which a busy machine slows tenfold. */
+export const LONG = { timeout: 600_000 };
 export const NO_WAIT = { wait: false } as const;
 export const OK = { status: 'ok' } as const;
 export const lockedBy = ({ port }: Party) => ({ status: 'locked', port });
