@@ -1,44 +1,10 @@
-// READU_EVERY_STEP=1 also fails each step every time that the workload takes it, which takes minutes.
 import { describe, expect, test } from 'vitest';
 import { expectError } from '../support/database.js';
-import { type Image, quickFolder, replaceDisk, restoreImage } from './support/images.js';
-import { openByHand } from './support/open.mjs';
-import { SEED, seeded } from './support/random.mjs';
-import { SimulatedDisk, type Step } from './support/simulated-disk.js';
+import { EVERY_TIME, labelled, machine, nameOf, TIMEOUT } from './support/machine.js';
+import { SEED } from './support/random.mjs';
+import type { Step } from './support/simulated-disk.js';
 import { openStock, readEach } from './support/stock.js';
 import { type Durability, expectAllowed, reopen, Workload } from './support/workload.js';
-
-const EVERY_TIME = process.env.READU_EVERY_STEP === '1';
-const TIMEOUT = EVERY_TIME ? 3_600_000 : 600_000;
-
-function machine() {
-  replaceDisk({});
-  const root = quickFolder();
-  const random = seeded(SEED);
-  const start = (image: Image = new Map()) => {
-    restoreImage(root, image);
-    return new SimulatedDisk(root, image, random);
-  };
-  return { path: `${root}/db`, random, start };
-}
-
-/** A step is a kind of call on a kind of file from one place in the engine, which is told by the nearest callers. */
-function nameOf({ call, path }: Step): string {
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = 14;
-  const stack = new Error().stack;
-  Error.stackTraceLimit = stackTraceLimit;
-  const callers = stack.match(/(?<=\/dist\/\w+\/)(?!disk\.js)[\w-]+\.js:\d+/g) ?? [];
-  return `${call} in ${path.split('/')[2] ?? 'the root'} from ${callers.slice(0, 3).join(' < ')}`;
-}
-
-async function labelled(label: string, check: () => Promise<void>): Promise<void> {
-  try {
-    await check();
-  } catch (error) {
-    error.message = `READU_SEED=${SEED}, ${label}: ${error.message}`;
-  }
-}
 
 /** Plays once for each step that `applies`, with that step failing. Gives the codes that statements threw. */
 async function failEachStep(durability: Durability, code: string, applies: (step: Step) => boolean, play) {
@@ -80,36 +46,6 @@ async function failEachStep(durability: Durability, code: string, applies: (step
 }
 
 describe.each(['disk', 'os'] as const)("durability '%s'", { timeout: TIMEOUT }, (durability) => {
-  test('a power cut at any step, and another during the recovery, keeps the promises', async () => {
-    const { path, random, start } = machine();
-    const workload = new Workload(path, durability, SEED);
-    const cuts = [];
-    const first = start();
-    first.onStep = (step) => {
-      if (step.changes) cuts.push({ name: nameOf(step), image: first.afterCut(), outlook: workload.outlook() });
-    };
-    await workload.run(EVERY_TIME ? 4 : 2);
-    expect(workload.errors).toEqual([]);
-    for (const part of ['compaction', 'snapshot', 'directory-files', 'file-admin']) {
-      expect(cuts.map(({ name }) => name).join()).toContain(`${part}.js`);
-    }
-
-    for (const [number, { name, image, outlook }] of cuts.entries()) {
-      await labelled(`cut ${number}, before ${name}`, async () => {
-        const second = start(image);
-        let steps = 0;
-        let again = image;
-        second.onStep = (step) => {
-          if (step.changes && step.path.startsWith('/db/log') && random(++steps) === 0) again = second.afterCut();
-        };
-        expectAllowed(await reopen(path, () => (second.onStep = () => undefined)), outlook, durability === 'os');
-        if (!EVERY_TIME && random(3) > 0) return;
-        start(again);
-        expectAllowed(await reopen(path), outlook, durability === 'os');
-      });
-    }
-  });
-
   test.each(['ENOSPC', 'EIO'])('%s at any step fails cleanly, and loses nothing in a later power cut', async (code) => {
     const applies = (step: Step) => code === 'EIO' || step.needsSpace;
     const reported = await failEachStep(durability, code, applies, (workload) => workload.run(2));
@@ -163,41 +99,4 @@ describe('beside another process', () => {
     start(image);
     expect(await reopen(path)).toMatchObject({ 'STOCK/id': 'acknowledged' });
   });
-});
-
-test('EIO at any step of the recovery from a power cut leaves it to be done again', { timeout: TIMEOUT }, async () => {
-  const { path, random, start } = machine();
-  const workload = new Workload(path, 'disk', SEED);
-  const cuts = [];
-  const first = start();
-  first.onStep = ({ call, path: file }) => {
-    if (call === 'flush' && file.endsWith('.log')) cuts.push({ image: first.afterCut(), outlook: workload.outlook() });
-  };
-  await workload.run(2);
-  const tried = new Set<string>();
-  for (const { image, outlook } of cuts) {
-    for (let name = 'none yet'; name; ) {
-      const simulated = start(image);
-      name = '';
-      simulated.onStep = (step) => {
-        if (name || !step.changes || !step.path.match(/^\/db\/(log|files)/) || tried.has(nameOf(step)))
-          return undefined;
-        name = nameOf(step);
-        tried.add(name);
-        return 'EIO';
-      };
-      const opened = await openByHand(path).catch(
-        (error) => void expect(error.code).toMatch(/^(IO_ERROR|FLUSH_FAILED|DISK_FULL)$/),
-      );
-      simulated.onStep = () => undefined;
-      await opened?.db.close();
-      if (!name) break;
-      await labelled(name, async () => {
-        if (random(2)) expectAllowed(await reopen(path), outlook, false);
-        start(simulated.afterCut());
-        expectAllowed(await reopen(path), outlook, false);
-      });
-    }
-  }
-  for (const call of ['truncate in log', 'unlink in log', 'rename in files']) expect([...tried].join()).toContain(call);
 });
