@@ -79,6 +79,17 @@ test('waits are checked without a listing too', async () => {
   expect(report.results[0].seen.waits).toBeGreaterThan(0);
 });
 
+test("readu's dynamic arrays and directory files are as OpenQM's", async () => {
+  const report = await runConformance(readuAdapter(), { rules: ['openqm-arrays', 'openqm-folders'] });
+  expect(
+    report.results.map(({ status, statements }) => [status, statements]),
+    formatReport(report),
+  ).toEqual([
+    ['passed', 1200],
+    ['passed', 80],
+  ]);
+});
+
 test('the recorded answers catch a wrong dialect, array function and folder', async () => {
   const writeToFolder = async (id: string) => ({ name: id, bytes: Buffer.alloc(0) });
   const wrong = { ...readuAdapter(), dialect: 'qm' as const, evaluate: ({ data }) => data, writeToFolder };
@@ -94,8 +105,8 @@ test('a database that is in use is left as it was', async () => {
   const { db, path, file } = await tempFile();
   await file.write('A', ['mine']);
   await file.readu('A');
-  const adapter = readuAdapter({ location: path, topology: 'processes' });
-  const report = await runConformance(adapter, { seed: 4, runs: 2, rules: [8, 12, 13, 15, 'openqm-folders'] });
+  const adapter = readuAdapter({ location: path, topology: 'threads' });
+  const report = await runConformance(adapter, { seed: 4, runs: 2, rules: [3, 12, 15] });
   expect(report.ok, formatReport(report)).toBe(true);
   expect(report.results.find(({ rule }) => rule === '12')?.status).toBe('not supported');
   expect(await db.listFiles()).toEqual(['STOCK']);

@@ -1,3 +1,3 @@
 import { describeTopology } from './matrix.js';
 
-describeTopology('one-thread', 100, 8);
+describeTopology('one-thread', 100, 6);

@@ -1,3 +1,3 @@
 import { describeTopology } from './matrix.js';
 
-describeTopology('processes', 300, 4);
+describeTopology('processes', 300, 3);

@@ -1,3 +1,3 @@
 import { describeTopology } from './matrix.js';
 
-describeTopology('threads', 200, 4);
+describeTopology('threads', 200, 3);
