@@ -2,6 +2,9 @@
 import { readu } from './contenders.mjs';
 import { comparison } from './harness/compare.mjs';
 
+/** V8 optimises code after so many calls, and a step that takes round trips needs longer to get there. */
+const WARMUP_FACTOR = 5;
+
 const CONTENDERS = [
   readu,
   {
@@ -32,7 +35,8 @@ async function runOnServer(plain, context) {
   try {
     const location = await server.createDatabase();
     // It goes into the job and not the settings, which are saved with the results.
-    return await plain.run({ ...context, stores: { make: (job) => context.stores.make({ ...job, location }) } });
+    const stores = { make: (job) => context.stores.make({ ...job, location }) };
+    return await plain.run({ ...context, stores, warmup: context.warmup * WARMUP_FACTOR });
   } finally {
     await server.stop();
   }
