@@ -12,13 +12,26 @@ function run(command, args, options) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-if (!existsSync(compiler)) {
+if (!existsSync(compiler) || !existsSync(`${root}node_modules/esbuild`)) {
   run('npm', ['ci', '--include=dev', '--ignore-scripts', '--dry-run=false', '--global=false'], {
     shell: process.platform === 'win32',
   });
 }
 rmSync(`${root}dist`, { recursive: true, force: true });
 run(process.execPath, [compiler]);
+// Every `open` starts a keeper thread, and loading its modules one by one takes longer than the rest of opening.
+const keeper = `${root}dist/workers/keeper-thread.js`;
+const { buildSync } = await import('esbuild');
+buildSync({
+  absWorkingDir: root,
+  entryPoints: [keeper],
+  outfile: keeper,
+  allowOverwrite: true,
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+});
 // The conformance kit replays OpenQM's recorded answers, so they ship with it.
 cpSync(`${root}test/fixtures/openqm`, `${root}dist/conformance/openqm`, { recursive: true });
 // npm does this when it installs the package, but a linked checkout loses it at every build.

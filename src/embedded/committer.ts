@@ -2,6 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import type { Change, Commit, EngineFile, MaybePromise, RecordRef } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import type { LockOwner } from '../locks/client.js';
+import { ConvoyPacer } from '../locks/convoy-pacer.js';
 import { Flag } from '../locks/layout.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
 import { State } from '../storage/store-layout.js';
@@ -21,6 +22,7 @@ const NO_ITEMS: readonly FrameItem[] = [];
 
 /** Makes one session's commits: the checks before, the write itself, and the releases after. */
 export class Committer {
+  readonly pacer = new ConvoyPacer();
   private readonly durable: boolean;
   /** By file key, how many of the session's commits need its one write pass. */
   private readonly passes = new Map<number, number>();
@@ -64,18 +66,23 @@ export class Committer {
     await this.finish(conditions);
   }
 
-  release(locks: readonly RecordRef[]): void {
+  /** Gives whether a lock went to a waiter in another thread. */
+  release(locks: readonly RecordRef[]): boolean {
     // Under 'disk' a writer waits for its flush, so it could not use the chance to overtake.
     const lazy = !this.durable && locks.length <= 2;
-    for (const { file, id } of locks) this.context.locks.release(this.owner, file.key, id, lazy);
+    let handedOver = false;
+    for (const { file, id } of locks) if (this.context.locks.release(this.owner, file.key, id, lazy)) handedOver = true;
+    return handedOver;
   }
 
   /** The log is flushed in order, so locks can go before the flush: whoever reads this write is flushed after it. */
   private finish(commit: Commit): MaybePromise<void> {
     const { store } = this.context;
     commit.onReleased(commit.release);
-    this.release(commit.release);
+    const handedOver = this.release(commit.release);
     if (this.durable) return store.flush();
+    const pause = this.pacer.afterWrite(handedOver);
+    if (pause) return pause;
     if (store.memory.words[State.congested] && ++this.commits % COMMITS_PER_PAUSE === 0) return setTimeout(1);
   }
 

@@ -51,7 +51,9 @@ export class EmbeddedSession implements EngineSession {
     // A read finds out for itself whether the file is still there.
     if (!request.willRead) this.checkExists(file);
     const flags = (mode === 'exclusive' ? Flag.exclusive : 0) | (request.transient ? Flag.transient : 0);
-    return this.context.waits.request(this.owner, file.key, id, flags, request, file);
+    const answer = this.context.waits.request(this.owner, file.key, id, flags, request, file);
+    if (answer instanceof Promise) this.committer.pacer.noteWait(id, answer);
+    return answer;
   }
 
   holds(file: EngineFile, id: string, mode: LockMode): boolean {

@@ -124,12 +124,14 @@ export class LockClient {
     }
   }
 
-  release(owner: LockOwner, file: number, id: string, lazy: boolean): void {
+  /** Gives whether a lazy release had to hand the lock to another thread. */
+  release(owner: LockOwner, file: number, id: string, lazy: boolean): boolean {
     const outcome = this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id);
     if (outcome.status === 'stranded' && !this.strandedSoon) {
       this.strandedSoon = true;
       setImmediate(this.serveStranded);
     }
+    return outcome.status === 'handedOver';
   }
 
   /** For an operation that only gives something up, and so must not fail. */

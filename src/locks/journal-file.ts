@@ -21,10 +21,24 @@ const SUFFIX = '.journal';
 const MAGIC = Buffer.from('readulck');
 
 /** In bytes. The checksum covers all that follows it, up to the end of the image. */
-const Header = { version: 8, checksum: 12, marker: 16, boot: 24, imageLength: 28, size: 32 } as const;
+const enum Header {
+  version = 8,
+  checksum = 12,
+  marker = 16,
+  boot = 24,
+  imageLength = 28,
+  size = 32,
+}
 
 /** In words. After the operation come its checksum and a zero word. */
-export const Entry = { marker: 0, length: 2, writer: 3, sequence: 4, op: 5, overhead: 7 } as const;
+export const enum Entry {
+  marker = 0,
+  length = 2,
+  writer = 3,
+  sequence = 4,
+  op = 5,
+  overhead = 7,
+}
 
 const READ_BYTES = 65_536;
 const SMALLEST_FULL_SEGMENT = 2 * 2 ** 20;

@@ -2,59 +2,63 @@
 // a thread that dies halfway leaves nothing: GuardedMemory undoes its change.
 
 /** This process's own view of the journal. These words are no part of the table's image. */
-export const Local = {
-  standing: 0,
+export const enum Local {
+  standing = 0,
   /** Counts this process's joins. A session of an earlier one is gone. */
-  epoch: 1,
-  memberIdHigh: 2,
-  memberIdLow: 3,
+  epoch = 1,
+  memberIdHigh = 2,
+  memberIdLow = 3,
   /** This process's member node, while it has joined. */
-  member: 4,
-  segment: 5,
+  member = 4,
+  segment = 5,
   /** How much of the segment is applied, or 0 when the table must be loaded from the newest segment. */
-  offset: 6,
+  offset = 6,
   /** Set when the segment's seal is applied and the next segment is not yet open. */
-  sealed: 7,
+  sealed = 7,
   /** Tells this process's journal entries apart. */
-  sequence: 8,
+  sequence = 8,
   /** The wall clock, in milliseconds modulo 2^32, when this process last saw that it is still a member. */
-  confirmedAt: 9,
+  confirmedAt = 9,
   /** The pid whose answer a process that has not joined is waiting for. */
-  awaitedPid: 10,
-} as const;
+  awaitedPid = 10,
+}
 
-export const Standing = {
+export const enum Standing {
   /** Not a member: the table is not to be trusted. */
-  outside: 0,
+  outside = 0,
   /** One member of several: every change goes through the journal. */
-  together: 1,
+  together = 1,
   /** The only member: changes are made in memory. */
-  alone: 2,
-} as const;
+  alone = 2,
+}
 
 export const IMAGE_START = 16;
 
 const SIZE_CLASSES = 32;
 export const PORT_COUNT = 2 ** 16;
 export const BUCKET_COUNT = 2 ** 16;
+export const FEW_BUCKETS = 256;
 
-export const Table = {
-  top: IMAGE_START,
-  lastSerial: IMAGE_START + 1,
+export const enum Table {
+  top = IMAGE_START,
+  lastSerial = IMAGE_START + 1,
   /** The holds that count against `maxLocks`. */
-  holds: IMAGE_START + 2,
-  waitersForRoom: IMAGE_START + 3,
+  holds = IMAGE_START + 2,
+  waitersForRoom = IMAGE_START + 3,
   /** The member that has left the journal to work in memory. */
-  loneMember: IMAGE_START + 4,
-  members: IMAGE_START + 5,
-  sessions: IMAGE_START + 6,
+  loneMember = IMAGE_START + 4,
+  members = IMAGE_START + 5,
+  sessions = IMAGE_START + 6,
   /** Every waiter, in order of arrival. */
-  waiters: IMAGE_START + 7,
-  freeLists: IMAGE_START + 8,
-  portBits: IMAGE_START + 8 + SIZE_CLASSES,
-  buckets: IMAGE_START + 8 + SIZE_CLASSES + PORT_COUNT / 32,
-  heap: IMAGE_START + 8 + SIZE_CLASSES + PORT_COUNT / 32 + BUCKET_COUNT,
-} as const;
+  waiters = IMAGE_START + 7,
+  locks = IMAGE_START + 8,
+  /** 0 while the table has few locks. It then uses only the first buckets, which stay in the processor's cache. */
+  usesAllBuckets = IMAGE_START + 9,
+  freeLists = IMAGE_START + 10,
+  portBits = IMAGE_START + 10 + SIZE_CLASSES,
+  buckets = IMAGE_START + 10 + SIZE_CLASSES + PORT_COUNT / 32,
+  heap = IMAGE_START + 10 + SIZE_CLASSES + PORT_COUNT / 32 + BUCKET_COUNT,
+}
 
 /**
  * Word 0 of every node is a serial number, or 0. An address with its serial therefore names one node for ever, however
@@ -62,60 +66,81 @@ export const Table = {
  */
 export const SERIAL = 0;
 
-export const Member = { inTable: 1, idHigh: 3, idLow: 4, pid: 5, size: 6 } as const;
+export const enum Member {
+  inTable = 1,
+  idHigh = 3,
+  idLow = 4,
+  pid = 5,
+  size = 6,
+}
 
-export const Session = {
-  inTable: 1,
-  member: 3,
-  slot: 4,
-  threadId: 5,
+export const enum Session {
+  inTable = 1,
+  member = 3,
+  slot = 4,
+  threadId = 5,
   /** 0 for the engine's own sessions. */
-  port: 6,
-  holds: 7,
-  waiters: 8,
+  port = 6,
+  holds = 7,
+  waiters = 8,
   /** Counts the locks that were taken away from it. */
-  revocations: 9,
+  revocations = 9,
   /** The label's length in bytes, then its bytes. */
-  text: 10,
-} as const;
+  text = 10,
+}
 
 /** A record's lock, or with an empty id a file's. A file's lasts until the file is dropped. */
-export const Lock = {
-  nextInBucket: 1,
-  bucket: 2,
-  file: 3,
-  fileLock: 4,
-  holders: 5,
+export const enum Lock {
+  nextInBucket = 1,
+  hash = 2,
+  file = 3,
+  fileLock = 4,
+  holders = 5,
   /** For a file: requests for the file lock, and record requests that are held back behind it. */
-  queue: 6,
+  queue = 6,
   /** The waiters that want this lock, whichever queue they are in. */
-  wanted: 7,
+  wanted = 7,
   /** For a file: the holds in it, and how many of those are not write passes. */
-  holdsInFile: 8,
-  locksInFile: 9,
-  text: 10,
-} as const;
+  holdsInFile = 8,
+  locksInFile = 9,
+  text = 10,
+}
 
 /** Holds and waiters begin alike. */
-export const Claim = { lock: 1, session: 2, flags: 3, seconds: 4, micros: 5, inLock: 6, inSession: 8 } as const;
-export const Hold = { size: 10 } as const;
-export const Waiter = { inTable: 10, queuedAt: 12, maxLocks: 13, size: 14 } as const;
+export const enum Claim {
+  lock = 1,
+  session = 2,
+  flags = 3,
+  seconds = 4,
+  micros = 5,
+  inLock = 6,
+  inSession = 8,
+}
+export const enum Hold {
+  size = 10,
+}
+export const enum Waiter {
+  inTable = 10,
+  queuedAt = 12,
+  maxLocks = 13,
+  size = 14,
+}
 
-export const Flag = {
-  exclusive: 1,
+export const enum Flag {
+  exclusive = 1,
   /** It ends by itself, whatever its session waits for, and so is no part of a deadlock. */
-  transient: 2,
+  transient = 2,
   /** The engine's own: not listed, and not counted against `maxLocks`. */
-  hidden: 4,
+  hidden = 4,
   /** An unlocked write under way, which only keeps a file lock from being granted. */
-  writePass: 8,
+  writePass = 8,
   /** Of a request: do not queue. */
-  noWait: 16,
+  noWait = 16,
   /** Of a waiter: only a full table stops it. */
-  needsRoom: 32,
+  needsRoom = 32,
   /** Of a release: young waiters may be left for the releasing thread to overtake. */
-  lazy: 64,
-} as const;
+  lazy = 64,
+}
 
 /** A newcomer may overtake waiters that are all younger than this. */
 export const OVERTAKE_MICROS = 2000;

@@ -20,7 +20,11 @@ export interface Identity {
 export type Life = 'alive' | 'stopped' | 'dead' | 'unknown';
 
 /** Fields of /proc/PID/stat, counted from the one after the name. */
-const Stat = { state: 0, threads: 17, started: 19 } as const;
+const enum Stat {
+  state = 0,
+  threads = 17,
+  started = 19,
+}
 
 function readStat(pid: number, task: number): string[] {
   const text = readFileSync(`/proc/${pid}/task/${task}/stat`, 'latin1');

@@ -1,5 +1,5 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { BUCKET_COUNT, Claim, Flag, IMAGE_START, Lock, SERIAL, Session, Table } from './layout.js';
+import { BUCKET_COUNT, Claim, FEW_BUCKETS, Flag, IMAGE_START, Lock, SERIAL, Session, Table } from './layout.js';
 import { textWords } from './operation.js';
 
 const NEXT_FREE = 1;
@@ -125,35 +125,57 @@ export class Nodes {
       hash = Math.imul(hash ^ source[from + index], 0x9e3779b1);
       hash ^= hash >>> 15;
     }
-    const bucket = Table.buckets + ((Math.imul(hash, 0x85ebca6b) >>> 16) % BUCKET_COUNT);
-    for (let lock = words[bucket]; lock; lock = words[lock + Lock.nextInBucket]) {
+    hash = Math.imul(hash, 0x85ebca6b) >>> 16;
+    for (let lock = words[this.bucketOf(hash)]; lock; lock = words[lock + Lock.nextInBucket]) {
       let same = 0;
       while (same < count && words[lock + Lock.text + same] === source[from + same]) same++;
       if (same === count && words[lock + Lock.file] === file) return lock;
     }
-    return create ? this.createLock(bucket, file, source, from) : 0;
+    return create ? this.createLock(hash, file, source, from) : 0;
   }
 
   fileLock(file: number, create: boolean): number {
     return this.lock(file, NO_TEXT, 0, create);
   }
 
-  private createLock(bucket: number, file: number, source: Int32Array, from: number): number {
+  private bucketOf(hash: number): number {
+    return Table.buckets + (hash & ((this.get(Table.usesAllBuckets) ? BUCKET_COUNT : FEW_BUCKETS) - 1));
+  }
+
+  private link(lock: number): void {
+    const bucket = this.bucketOf(this.get(lock + Lock.hash));
+    this.memory.set(lock + Lock.nextInBucket, this.get(bucket));
+    this.memory.set(bucket, lock);
+  }
+
+  private spreadOverAllBuckets(): void {
+    const locks: number[] = [];
+    for (let bucket: number = Table.buckets; bucket < Table.buckets + FEW_BUCKETS; bucket++) {
+      for (let lock = this.get(bucket); lock; lock = this.get(lock + Lock.nextInBucket)) locks.push(lock);
+      this.memory.set(bucket, 0);
+    }
+    this.memory.set(Table.usesAllBuckets, 1);
+    for (const lock of locks) this.link(lock);
+  }
+
+  private createLock(hash: number, file: number, source: Int32Array, from: number): number {
     const { memory } = this;
     const parent = source[from] > 0 ? this.fileLock(file, true) : 0;
     const lock = this.allocate(Lock.text + textWords(source[from]));
-    memory.set(lock + Lock.nextInBucket, memory.words[bucket]);
-    memory.set(lock + Lock.bucket, bucket);
+    memory.set(lock + Lock.hash, hash);
     memory.set(lock + Lock.file, file);
     memory.set(lock + Lock.fileLock, parent || lock);
     for (let field: number = Lock.holders; field < Lock.text; field++) memory.set(lock + field, 0);
     this.setText(lock + Lock.text, source, from);
-    memory.set(bucket, lock);
+    this.link(lock);
+    memory.add(Table.locks, 1);
+    if (this.get(Table.locks) > 2 * FEW_BUCKETS && !this.get(Table.usesAllBuckets)) this.spreadOverAllBuckets();
     return lock;
   }
 
   freeLock(lock: number): void {
-    let link = this.get(lock + Lock.bucket);
+    this.memory.add(Table.locks, -1);
+    let link = this.bucketOf(this.get(lock + Lock.hash));
     while (this.get(link) !== lock) link = this.get(link) + Lock.nextInBucket;
     this.memory.set(link, this.get(lock + Lock.nextInBucket));
     this.free(lock, Lock.text + textWords(this.get(lock + Lock.text)));

@@ -2,41 +2,41 @@ import { performance } from 'node:perf_hooks';
 import { writeText } from '../records/bytes.js';
 
 /** Everything that changes the lock table. The same words are applied in memory and appended to the journal. */
-export const Kind = {
-  request: 1,
-  release: 2,
-  cancel: 3,
-  downgrade: 4,
-  harden: 5,
+export const enum Kind {
+  request = 1,
+  release = 2,
+  cancel = 3,
+  downgrade = 4,
+  harden = 5,
   /** Serve the waiters that a lazy release left. */
-  serveStranded: 6,
-  revoke: 7,
-  openSession: 8,
-  closeSession: 9,
-  closeThread: 10,
-  dropFile: 11,
-  join: 12,
-  leave: 13,
-  goAlone: 14,
-  seal: 15,
-} as const;
+  serveStranded = 6,
+  revoke = 7,
+  openSession = 8,
+  closeSession = 9,
+  closeThread = 10,
+  dropFile = 11,
+  join = 12,
+  leave = 13,
+  goAlone = 14,
+  seal = 15,
+}
 
 /** An operation's words. `node` and `serial` name its session, waiter or member. */
-export const Op = {
-  kind: 0,
-  node: 1,
-  serial: 2,
+export const enum Op {
+  kind = 0,
+  node = 1,
+  serial = 2,
   /** A file number; a thread's slot; or the high word of a member id. */
-  first: 3,
+  first = 3,
   /** Flags; a thread id; or the low word of a member id. */
-  second: 4,
+  second = 4,
   /** `maxLocks`; a preferred port; or a pid. */
-  third: 5,
-  seconds: 6,
-  micros: 7,
+  third = 5,
+  seconds = 6,
+  micros = 7,
   /** An id or label: its length in bytes, then its bytes padded with zeros. */
-  text: 8,
-} as const;
+  text = 8,
+}
 
 /** Room for a record id after the prefix of an internal lock. */
 const MAX_TEXT_BYTES = 288;

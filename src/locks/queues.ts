@@ -8,6 +8,9 @@ const HOLD_FLAGS = Flag.exclusive | Flag.transient | Flag.hidden | Flag.writePas
 /** Longer queues are never overtaken, which bounds the work of checking every waiter's age. */
 const LONGEST_OVERTAKEN_QUEUE = 16;
 
+/** What a lazy release did about the waiters of other threads: left them, served them, or found none. */
+export type Release = 'stranded' | 'handedOver' | 'done';
+
 export class Queues {
   /** The time of the operation being applied. The table has no clock of its own, so that its copies stay equal. */
   seconds = 0;
@@ -81,8 +84,8 @@ export class Queues {
     if (nodes.get(nodes.get(lock + Lock.fileLock) + Lock.queue)) this.suspectWaitersOf(session);
   }
 
-  /** With `lazy`, young waiters of other threads may be left waiting on a free lock; then it gives true. */
-  release(hold: number, lazy: boolean): boolean {
+  /** With `lazy`, young waiters of other threads may be left waiting on a free lock. */
+  release(hold: number, lazy: boolean): Release {
     const { nodes, memory } = this;
     const lock = nodes.get(hold + Claim.lock);
     const session = nodes.get(hold + Claim.session);
@@ -97,11 +100,12 @@ export class Queues {
     if (lock === fileLock) this.touchWaiters((waiter) => nodes.fileLockOf(waiter) === fileLock);
     const fileIsWanted = memory.words[fileLock + Lock.queue] !== 0;
     const head = nodes.get(lock + Lock.queue);
-    if (lazy && head && !fileIsWanted && this.mayOvertake(lock) && !this.sameThread(head, session)) return true;
+    const leavesThread = lazy && head !== 0 && !this.sameThread(head, session);
+    if (leavesThread && !fileIsWanted && this.mayOvertake(lock)) return 'stranded';
     if (nodes.get(lock + Lock.wanted) || this.touched.size > 0) this.touched.add(lock);
     else this.freeIfUnused(lock);
     if (fileIsWanted) this.touched.add(fileLock);
-    return false;
+    return leavesThread ? 'handedOver' : 'done';
   }
 
   touch(lock: number): void {

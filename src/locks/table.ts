@@ -3,7 +3,7 @@ import { findCycle, findRoomDeadlock } from './deadlock.js';
 import { Claim, Flag, Lock, Member, PORT_COUNT, SERIAL, Session, Table, Waiter } from './layout.js';
 import { Nodes } from './nodes.js';
 import { Kind, Op, textWords } from './operation.js';
-import { Queues } from './queues.js';
+import { Queues, type Release } from './queues.js';
 
 /** One wait of a cycle. */
 export interface CycleStep {
@@ -13,7 +13,7 @@ export interface CycleStep {
 }
 
 export type Outcome =
-  | { readonly status: 'done' | 'stranded' | 'shared' | 'exclusive' }
+  | { readonly status: Release | 'shared' | 'exclusive' }
   /** The session, waiter or member is not in the table, or there was nothing to do. */
   | { readonly status: 'gone' }
   | { readonly status: 'refused'; readonly port: number; readonly member: number }
@@ -22,7 +22,11 @@ export type Outcome =
   | { readonly status: 'full'; readonly ports: number[] };
 
 const DONE: Outcome = { status: 'done' };
-const STRANDED: Outcome = { status: 'stranded' };
+const RELEASED: Record<Release, Outcome> = {
+  done: DONE,
+  stranded: { status: 'stranded' },
+  handedOver: { status: 'handedOver' },
+};
 const SHARED: Outcome = { status: 'shared' };
 const EXCLUSIVE: Outcome = { status: 'exclusive' };
 export const GONE: Outcome = { status: 'gone' };
@@ -192,7 +196,7 @@ export class LockTable {
     const { nodes, queues, memory } = this;
     if (!hold) return GONE;
     const session = nodes.get(hold + Claim.session);
-    if (kind === Kind.release) return queues.release(hold, (flags & Flag.lazy) !== 0) ? STRANDED : DONE;
+    if (kind === Kind.release) return RELEASED[queues.release(hold, (flags & Flag.lazy) !== 0)];
     if (kind === Kind.revoke) {
       memory.add(session + Session.revocations, 1);
       queues.release(hold, false);

@@ -8,7 +8,12 @@ export interface MemoryBuffers {
 }
 
 /** The first words of the undo buffer. The latch has a cache line to itself, since other threads spin on it. */
-const Control = { latch: 0, dataWords: 16, undoTop: 17, undoStart: 18 } as const;
+const enum Control {
+  latch = 0,
+  dataWords = 16,
+  undoTop = 17,
+  undoStart = 18,
+}
 
 const MAX_UNDO_BYTES = 2 ** 31;
 

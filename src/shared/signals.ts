@@ -6,7 +6,11 @@ export const MAX_SLOTS = 4096;
 export const KEEPER_SLOT = 1;
 export const OPENER_SLOT = 2;
 
-const Word = { stopped: 0, heartbeat: 1, bells: 16 } as const;
+const enum Word {
+  stopped = 0,
+  heartbeat = 1,
+  bells = 16,
+}
 
 /** How long a thread waits on a latch without a sign of life from the keeper, which alone could free it. */
 const KEEPER_SILENCE_MS = 60_000;

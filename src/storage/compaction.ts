@@ -26,6 +26,8 @@ import { advanceWatermark } from './watermark.js';
 const BATCH_ITEMS = 256;
 const BATCH_BYTES = 48_000;
 const BATCHES_PER_TURN = 4;
+const SLICE_NODES = 2048;
+const SLICES_PER_TURN = 32;
 
 interface Candidate {
   readonly key: Key;
@@ -85,8 +87,9 @@ async function evacuate(store: Store, number: number): Promise<{ size: number; l
   }
   const segment = store.segments.get(number);
   const bytes = segment ? readSegment(segment.fd) : Buffer.alloc(0);
-  const live =
-    (segment?.marker && (await findLive(store, number, bytes, segment.marker))) ?? findLiveByIndex(store, number);
+  // A pass over the index costs far less for each record than looking up each item of the segment does.
+  const marker = store.memory.words[State.nodeCount] > store.segmentBytes / 4 ? segment?.marker : undefined;
+  const live = (marker && (await findLive(store, number, bytes, marker))) ?? (await findLiveByIndex(store, number));
   for (let left = live; left.length > 0; ) left = await move(store, number, bytes, left);
   return { size: bytes.length, live: live.reduce((sum, { length }) => sum + length, 0) };
 }
@@ -131,15 +134,24 @@ async function findLive(store: Store, number: number, bytes: Buffer, marker: Buf
   return sealed ? live : undefined;
 }
 
-function findLiveByIndex(store: Store, number: number): Candidate[] {
-  return store.inspect(() => {
-    const { words } = store.memory;
-    return (store.index.select(Node.segment, number, number) ?? []).map((node) => ({
-      key: store.index.keyOf(node),
-      offset: words[node + Node.offset],
-      length: words[node + Node.length],
-    }));
-  });
+async function findLiveByIndex(store: Store, number: number): Promise<Candidate[]> {
+  const { index, memory } = store;
+  const live: Candidate[] = [];
+  let generation = 0;
+  let node: number = State.nodes;
+  const scanSlice = (): boolean => {
+    const { words } = memory;
+    // Nodes keep their places, unless the index is loaded anew.
+    if (generation !== words[State.generation])
+      [generation, node, live.length] = [words[State.generation], State.nodes, 0];
+    for (const end = Math.min(index.end, node + SLICE_NODES * Node.size); node < end; node += Node.size) {
+      if (words[node + Node.segment] !== number) continue;
+      live.push({ key: index.keyOf(node), offset: words[node + Node.offset], length: words[node + Node.length] });
+    }
+    return node < index.end;
+  };
+  for (let slices = 1; store.inspect(scanSlice); slices++) if (slices % SLICES_PER_TURN === 0) await setImmediate();
+  return live;
 }
 
 /** Appends the candidates on condition that they have not changed, and gives those that are still where they were. */

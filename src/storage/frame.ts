@@ -6,26 +6,49 @@ import { fillKey, KEY_BYTES, type Key, newKey, writeKey } from './keys.js';
 import { MARKER_BYTES, MARKER_LEAD } from './marker.js';
 
 // In bytes. A frame is its head, its items, a directory with a row for each item, and its foot.
-export const Head = { length: 8, condition: 12, size: 16 } as const;
-export const Item = { checksum: 0, kind: 4, idLength: 5, file: 6, valueLength: 10, size: 14 } as const;
-export const Row = { key: 0, kind: KEY_BYTES, length: KEY_BYTES + 1, size: KEY_BYTES + 5 } as const;
-export const Foot = { condition: 0, writer: 4, count: 8, checksum: 12, end: 16, size: 17 } as const;
+export const enum Head {
+  length = 8,
+  condition = 12,
+  size = 16,
+}
+export const enum Item {
+  checksum = 0,
+  kind = 4,
+  idLength = 5,
+  file = 6,
+  valueLength = 10,
+  size = 14,
+}
+export const enum Row {
+  key = 0,
+  kind = KEY_BYTES,
+  length = KEY_BYTES + 1,
+  size = KEY_BYTES + 5,
+}
+export const enum Foot {
+  condition = 0,
+  writer = 4,
+  count = 8,
+  checksum = 12,
+  end = 16,
+  size = 17,
+}
 
 export const FRAME_END = 0x0a;
 export const MAX_FRAME_BYTES = 2 ** 30 + 2 ** 20;
 
-export const ItemKind = {
-  put: 1,
-  delete: 2,
+export const enum ItemKind {
+  put = 1,
+  delete = 2,
   /** Deletes every record of the file. */
-  clear: 3,
+  clear = 3,
   /** Ends the segment. What follows it there is void. */
-  seal: 4,
+  seal = 4,
   /** Stands for a record that compaction found damaged. Its value is the damaged item. */
-  damaged: 5,
+  damaged = 5,
   /** The segments up to the number in its file field are compacted, so that their absence is no loss. */
-  compacted: 6,
-} as const;
+  compacted = 6,
+}
 
 /** A frame with no condition. A positive one is all or nothing, and a negative one item by item: see {@link Frame}. */
 export const ALWAYS = 0;

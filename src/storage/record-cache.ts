@@ -2,7 +2,11 @@ import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { Node, State } from './store-layout.js';
 
 /** In words. The capacity, which includes these two, leaves a little room for the record to grow in place. */
-const Slot = { capacity: 0, length: 1, size: 2 } as const;
+const enum Slot {
+  capacity = 0,
+  length = 1,
+  size = 2,
+}
 
 const SLAB_BYTES = 16_384;
 const LARGEST_CACHED = 2 ** 20;

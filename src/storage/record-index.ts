@@ -1,5 +1,5 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { hashKey, KEY_WORDS, type Key } from './keys.js';
+import { hashKey, KEY_WORDS, type Key, newKey } from './keys.js';
 import { DELETION_SLOTS, Node, State } from './store-layout.js';
 
 const LIVE_UNIT = 2 ** 30;
@@ -32,7 +32,9 @@ export class RecordIndex {
   }
 
   keyOf(node: number): Key {
-    return this.memory.words.slice(node + Node.key, node + Node.key + KEY_WORDS);
+    const key = newKey();
+    for (let word = 0; word < KEY_WORDS; word++) key[word] = this.memory.words[node + Node.key + word];
+    return key;
   }
 
   /** Points a key at an item, and gives its node. `found` is the result of {@link find}. */

@@ -25,7 +25,13 @@ const SUFFIX = '.log';
 const MAGIC = Buffer.from('readulog');
 
 /** In bytes. The header stands twice, since without its marker no frame of the segment can be read. */
-const Header = { version: 8, number: 12, marker: 16, checksum: 24, size: 28 } as const;
+const enum Header {
+  version = 8,
+  number = 12,
+  marker = 16,
+  checksum = 24,
+  size = 28,
+}
 export const FIRST_FRAME = 2 * Header.size;
 
 const MOST_OPEN = 256;

@@ -11,7 +11,13 @@ const SNAPSHOT_VERSION = 1;
 const MAGIC = 0x78646e69;
 
 /** In words. After the header come the store's state words, the rows, and a checksum of all before it. */
-const Header = { magic: 0, version: 1, marker: 2, state: 4, size: 4 + State.nodes - State.segment } as const;
+const enum Header {
+  magic = 0,
+  version = 1,
+  marker = 2,
+  state = 4,
+  size = 4 + State.nodes - State.segment,
+}
 const ROW_WORDS = Node.cacheLap - Node.key;
 const CHUNK_ROWS = 8192;
 

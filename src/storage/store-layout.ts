@@ -5,69 +5,69 @@ import { KEY_WORDS } from './keys.js';
 export const DELETION_SLOTS = 1024;
 
 /** The words from `segment` up to `nodes` describe the log up to that position, and go into a snapshot. */
-export const State = {
+export const enum State {
   /** 0 when the index must be built from the files. Set directly, since building cannot be undone. */
-  loaded: 0,
+  loaded = 0,
   /** Counts the loads. */
-  generation: 1,
+  generation = 1,
   /** No other process can append. */
-  alone: 2,
+  alone = 2,
   /** While `alone`: the index is known to be at the end of the log. Cleared directly before each append. */
-  current: 3,
+  current = 3,
   /** A flush has failed. */
-  failed: 4,
-  flushedSegment: 5,
-  flushedOffset: 6,
-  hashSeed: 7,
+  failed = 4,
+  flushedSegment = 5,
+  flushedOffset = 6,
+  hashSeed = 7,
   /** What this process signs its frames with. */
-  writer: 8,
-  catalogueVersion: 9,
+  writer = 8,
+  catalogueVersion = 9,
   /** Moved directly, before the bytes behind it are overwritten, so that no undo can bring those back into use. */
-  cacheLap: 10,
-  cacheHead: 11,
-  nodeCount: 12,
-  freeNodes: 13,
+  cacheLap = 10,
+  cacheHead = 11,
+  nodeCount = 12,
+  freeNodes = 13,
   /** Set by the keeper while the log outgrows compaction. */
-  congested: 14,
+  congested = 14,
   /** Set directly from just before an append until its frame is applied. */
-  unread: 15,
+  unread = 15,
 
   /** The position up to which the log is applied. */
-  segment: 16,
-  offset: 17,
-  sealed: 18,
+  segment = 16,
+  offset = 17,
+  sealed = 18,
   /** The end of the last region that could not be read. What was written before it may be out of date. */
-  lostSegment: 19,
-  lostOffset: 20,
-  clearedSegment: 21,
-  clearedOffset: 22,
-  records: 23,
+  lostSegment = 19,
+  lostOffset = 20,
+  clearedSegment = 21,
+  clearedOffset = 22,
+  records = 23,
   /** Directory-file writes that are committed in the log, and not known to be in their folders. */
-  pending: 24,
+  pending = 24,
   /** The bytes of the live items, in units of 2^30 and the rest. */
-  liveHigh: 25,
-  liveLow: 26,
+  liveHigh = 25,
+  liveLow = 26,
   /** The last segment that is no longer needed. */
-  compacted: 27,
+  compacted = 27,
   /** By a hash of the key, the segment and offset of the last deletion. */
-  deletions: 32,
-  nodes: 32 + 2 * DELETION_SLOTS,
-} as const;
+  deletions = 32,
+  nodes = 32 + 2 * DELETION_SLOTS,
+}
 
 /** The nth node also holds the head of the nth bucket, so that the two grow together, one at a time. */
-export const Node = {
-  bucket: 0,
-  next: 1,
-  key: 2,
+export const enum Node {
+  bucket = 0,
+  next = 1,
+  key = 2,
   /** 0 in a free node. */
-  segment: 2 + KEY_WORDS,
-  offset: 3 + KEY_WORDS,
-  length: 4 + KEY_WORDS,
+  segment = 2 + KEY_WORDS,
+  offset = 3 + KEY_WORDS,
+  length = 4 + KEY_WORDS,
   /** 0 if it is not cached. */
-  cacheLap: 5 + KEY_WORDS,
-  cacheAt: 6 + KEY_WORDS,
-  size: 7 + KEY_WORDS,
-} as const;
+  cacheLap = 5 + KEY_WORDS,
+  cacheAt = 6 + KEY_WORDS,
+  size = 7 + KEY_WORDS,
+}
 
 export const MAX_STORE_BYTES = 2 ** 32 - 2 ** 16;
 

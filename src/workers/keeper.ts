@@ -12,7 +12,7 @@ import { fenceLog } from '../storage/recovery.js';
 import { State } from '../storage/store-layout.js';
 
 /** Milliseconds between rounds. The pace bounds how long a dead process's locks outlive it. */
-const Pace = { withoutBell: 5, joining: 20, awaited: 25, together: 100, alone: 200 } as const;
+const Pace = { withoutBell: 5, joining: 20, awaited: 50, together: 100, alone: 200 } as const;
 
 /** How long `open` waits for a lone process to share its table. After that it returns, and statements do the waiting. */
 const JOIN_PATIENCE_MS = 10_000;
