@@ -42,7 +42,9 @@ function keysNeededFor({ file, number, mode }: Want): [bigint, LockMode][] {
 /** In the server's queue for the key or, as readu.wait_in_line has it, by an earlier ticket. */
 function isAhead(party: Party, waiter: Party, key: bigint, mode: LockMode, file: number): boolean {
   const { queued } = party;
-  if (queued?.key === key) return conflict(queued.mode, mode) && queued.since < (waiter.queued?.since ?? Infinity);
+  // A waiter that is queued for something else has yet to join this queue, at its end.
+  const joined = waiter.queued?.key === key ? waiter.queued.since : Infinity;
+  if (queued?.key === key) return conflict(queued.mode, mode) && queued.since < joined;
   const ticket = party.held.has(keyOf(Kind.line, numberOf(key))) && findHeld(party, Kind.ticket);
   if (!ticket || !conflict(ticket[1], mode)) return false;
   const fileKey = keyOf(Kind.lock, file);

@@ -12,6 +12,7 @@ import { findDeadlock } from './deadlock.js';
 import { type Background, JobQueue } from './job-queue.js';
 import { Kind, keyOf } from './keys.js';
 import { LockTable, NOTICE_KINDS } from './lock-table.js';
+import { watchForDeadlock } from './lookout.js';
 import { attemptNow, attemptOrRefuse, findRefusal } from './refusal.js';
 import type { Waiter } from './room.js';
 import type { Server } from './server.js';
@@ -28,6 +29,8 @@ interface Wait {
   noticed: boolean;
   /** Whether its last attempt found no room for another lock. */
   full: boolean;
+  /** How often the server has reported it to be in a cycle. */
+  cycles: number;
   resolve(answer: unknown): void;
   reject(error: unknown): void;
 }
@@ -85,7 +88,7 @@ export class Scheduler implements Background, Waiter {
   request<Result>(claim: Claim<Result>, options: WaitOptions): Promise<Result | Locked> {
     const began = options.timeout === undefined ? 0 : performance.now();
     return new Promise((resolve, reject) => {
-      const wait: Wait = { claim, noticed: false, full: false, resolve: resolve as Wait['resolve'], reject };
+      const wait: Wait = { claim, noticed: false, full: false, cycles: 0, resolve: resolve as Wait['resolve'], reject };
       const start = (): Promise<void> => this.start(wait, options, began);
       this.run(start).catch((error) => reject(this.backend.explain(error)));
     });
@@ -119,12 +122,22 @@ export class Scheduler implements Background, Waiter {
     await this.note(wait, outcome);
   }
 
-  /** The blocker is named while the wait is still in the queue, so that it need not try again behind newcomers. */
+  /**
+   * The blocker is named while the wait is still in the queue, so that it need not try again behind newcomers. With
+   * nobody in its way it is being granted, and a cancel would pass that grant to the next in the queue.
+   */
+  private async findBlocker(wait: Wait): Promise<Locked | undefined> {
+    while (this.waits.has(wait) && !wait.full) {
+      const refusal = await findRefusal(this.server.control, this.port, wait.claim);
+      if (refusal || wait.noticed) return refusal;
+      await sleep(BRIEF_TURN_MS);
+    }
+    return undefined;
+  }
+
   private async timeOut(wait: Wait): Promise<void> {
-    const { backend, server } = this;
-    const refusal = wait.full
-      ? undefined
-      : await findRefusal(server.control, this.port, wait.claim).catch(() => undefined);
+    const { backend } = this;
+    const refusal = await this.findBlocker(wait).catch(() => undefined);
     if (!this.waits.has(wait)) return;
     await this.run(async () => {
       if (!this.waits.has(wait)) return;
@@ -198,10 +211,19 @@ export class Scheduler implements Background, Waiter {
       const patience = this.waits.size === 1 ? FOREVER : Math.ceil(TURN_MS * (0.5 + Math.random()));
       const turn = new Turn(this.backend, brief ? BRIEF_TURN_MS : patience);
       if (!brief) this.turn = turn;
+      // If the other connection fails, the server still finds the cycle.
+      if (turn.patience === FOREVER && this.lasting > 0) this.watch(wait, turn).catch(() => {});
       await this.advance(wait, turn);
     } catch (error) {
       for (const wait of [...this.waits]) await this.giveUp(wait, error);
     }
+  }
+
+  private async watch(wait: Wait, turn: Turn): Promise<void> {
+    const { want } = wait.claim;
+    const isWaiting = (): boolean => this.turn === turn && this.waits.has(wait);
+    const deadlock = want && (await watchForDeadlock(this.server.control, this.port, want, isWaiting));
+    if (deadlock) await this.run(() => this.giveUp(wait, deadlock));
   }
 
   private async advance(wait: Wait, turn?: Turn): Promise<void> {
@@ -215,8 +237,8 @@ export class Scheduler implements Background, Waiter {
   private async note(wait: Wait, outcome: Outcome): Promise<void> {
     if (outcome === 'done') return this.end(wait, () => wait.resolve(wait.claim.result));
     wait.full = outcome === 'full';
-    // If the cycle is one that ends by itself, the server may report it again at once.
-    if (outcome === 'deadlock') {
+    // The first report is looked into at once. If the cycle is one that ends by itself, the server may repeat it.
+    if (outcome === 'deadlock' && ++wait.cycles > 1) {
       await this.postNotices(this.waits);
       await sleep(Math.random() * POLL_MS);
     }

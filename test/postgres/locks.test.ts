@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { startGate } from './proxy.mjs';
 import { sql } from './server.mjs';
 import { advisoryLocks, failure, listing, openForTest, until, untilWaiting, usePostgres, users } from './support.mjs';
 
@@ -125,6 +126,58 @@ describe('record locks', () => {
       expect(await failed).toMatchObject({ code });
       expect(await advisoryLocks(url)).toBe(before);
     }
+  });
+
+  test('rule 10: a grant that comes just before the timeout is not given up to the next waiter', async () => {
+    const { db, url } = await postgres.database();
+    const gate = await startGate(url);
+    const [waiter] = await users(await openForTest(gate.url), 1);
+    const [holder, newcomer] = await users(db, 2);
+    await holder.file.readu('X');
+    gate.close('at a look');
+    const waiting = waiter.file.readu('X', { timeout: 1 });
+    await until(gate.isKeeping);
+    await untilWaiting(db);
+    const [{ pid }] = await sql(url, 'select pid from pg_locks where not granted');
+    void failure(newcomer.file.readu('X'));
+    await untilWaiting(db, 2);
+    process.kill(pid, 'SIGSTOP');
+    try {
+      await holder.file.release('X');
+      // The client has acted on a look that showed nobody in its way, and has had an answer to that too.
+      const goal = gate.messages + 2;
+      gate.open();
+      await until(() => gate.messages >= goal);
+    } finally {
+      process.kill(pid, 'SIGCONT');
+    }
+    expect((await waiting).status).toBe('missing');
+    expect(await listing(db)).toEqual([`${waiter.port} held exclusive X`, `${newcomer.port} waiting exclusive X`]);
+  });
+
+  test('a timeout names the waiter ahead, although that one reached the queue of the record later', async () => {
+    const { db, url } = await postgres.database();
+    const gate = await startGate(url);
+    const [waiter] = await users(await openForTest(gate.url), 1);
+    const [holder, ahead] = await users(db, 2);
+    await holder.file.filelock();
+    await holder.file.readl('X');
+    void failure(ahead.file.readu('X'));
+    await untilWaiting(db);
+    const [{ pid }] = await sql(url, 'select pid from pg_locks where not granted');
+    gate.close('at a look');
+    let waiting: Promise<unknown>;
+    process.kill(pid, 'SIGSTOP');
+    try {
+      await holder.file.fileunlock();
+      waiting = waiter.file.readl('X', { timeout: 1 });
+      await until(async () => (await sql(url, 'select from pg_locks where waitstart is not null')).length === 1);
+    } finally {
+      process.kill(pid, 'SIGCONT');
+    }
+    await untilWaiting(db, 2);
+    gate.open();
+    expect(await waiting).toEqual({ status: 'locked', port: ahead.port });
   });
 
   test('a timeout that races with the grant ends as one or the other', async () => {
@@ -275,6 +328,66 @@ describe('rule 11', () => {
     void failure(c.file.readl('X'));
     await untilWaiting(db, 2);
     await expect(a.file.readu('Y')).rejects.toMatchObject({ code: 'DEADLOCK' });
+  });
+
+  // Left to the server, the cycle would cost the reader its place, as the first waiter whose deadlock_timeout ends.
+  test.each([
+    ['records', (file) => file.readu('Y')],
+    ['a file lock', (file) => file.filelock()],
+  ])(
+    'a cycle of %s that closes after its last look ends without the server, and the queue keeps its order',
+    async (_, close) => {
+      const url = await postgres.server.createDatabase();
+      await sql(url, `alter database ${new URL(url).pathname.slice(1)} set deadlock_timeout = '1h'`);
+      const db = await openForTest(url);
+      await db.createFile('F');
+      const gate = await startGate(url);
+      const [closer] = await users(await openForTest(gate.url), 1);
+      const [reader, rival, newcomer] = await users(db, 3);
+      await closer.file.readu('X');
+      await rival.file.readu('Y');
+      gate.close('after a look');
+      const closing = failure(close(closer.file));
+      await until(gate.isKeeping);
+
+      const order = [];
+      const waits = [];
+      for (const { file, port } of [reader, rival, newcomer]) {
+        const granted = port === reader.port ? file.readl('X') : file.readu('X');
+        waits.push(failure(granted.then(() => order.push(port)).finally(() => file.releaseAll())));
+        await untilWaiting(db, waits.length);
+      }
+      gate.open();
+      const error = await closing;
+      await closer.file.releaseAll();
+      await Promise.all(waits);
+      expect(order).toEqual([reader.port, rival.port, newcomer.port]);
+      expect(error).toMatchObject({ code: 'DEADLOCK' });
+      expect(await advisoryLocks(url)).toBe(0);
+    },
+  );
+
+  test('an upgrade that the server refuses to queue is not listed as if it had a place', async () => {
+    const { db, url } = await postgres.database();
+    const gate = await startGate(url);
+    const [late] = await users(await openForTest(gate.url), 1);
+    const [early] = await users(db, 1);
+    for (const { file } of [late, early]) await file.readl('X');
+    gate.close('after a look');
+    const refused = failure(late.file.readu('X'));
+    await until(gate.isKeeping);
+    const upgraded = early.file.readu('X');
+    await untilWaiting(db);
+    gate.open();
+    gate.close('at a look');
+    // Its own look, and the one from the other connection.
+    await until(() => gate.isKeeping(2));
+    const waiters = (await db.locks()).filter((lock) => lock.state === 'waiting');
+    gate.open();
+    expect(waiters).toMatchObject([{ port: early.port }]);
+    expect(await refused).toMatchObject({ code: 'DEADLOCK' });
+    await late.file.release('X');
+    await upgraded;
   });
 
   test.each([1, 2])('cycles closed at the same moment have one victim, with %i waits a session', async (waits) => {

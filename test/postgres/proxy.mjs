@@ -41,6 +41,39 @@ export async function startRelay(url) {
   return relay;
 }
 
+/** Delays a client. Until `open()`, it keeps back what a connection sends from, or after, a look at the lock table. */
+export async function startGate(url) {
+  let closes;
+  const kept = [];
+  const haveLooked = new Set();
+  const gate = {
+    messages: 0,
+    isKeeping: (count = 1) => kept.length >= count,
+    close(when) {
+      closes = when;
+    },
+    open() {
+      closes = undefined;
+      haveLooked.clear();
+      for (const send of kept.splice(0)) send();
+    },
+  };
+  gate.url = await listen(url, (client, dial) => {
+    const server = dial();
+    client.on('close', () => server.destroy());
+    server.pipe(client);
+    client.on('data', (bytes) => {
+      gate.messages++;
+      // The name of the prepared statement.
+      const looks = bytes.includes('\0locks\0');
+      if (closes && (haveLooked.has(client) || (looks && closes === 'at a look'))) kept.push(() => server.write(bytes));
+      else server.write(bytes);
+      if (closes && looks) haveLooked.add(client);
+    });
+  });
+  return gate;
+}
+
 /** A transaction pooler in miniature: after `swap()`, each of the last two clients talks to the other's backend. */
 export async function startPooler(url) {
   const pairs = [];

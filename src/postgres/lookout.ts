@@ -1,0 +1,31 @@
+// Two sessions that look for a deadlock at once both miss it and queue. That cycle must not be left to the server,
+// which throws out the first waiter whose deadlock_timeout ends. It may be one that only stands in the same queue, and
+// it would lose its place. So a queued session that holds locks looks again, through another connection.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ReaduError } from '../errors.js';
+import { findDeadlock, findDeadlockClosedBy } from './deadlock.js';
+import type { Queryable } from './exchange.js';
+import { LockTable, type Want } from './lock-table.js';
+
+/** Most waits are over by then. The pauses double, since a cycle that closes later is found by whoever closes it. */
+const FIRST_PAUSE_MS = 20;
+const LONGEST_PAUSE_MS = 10_000;
+
+/** Gives the deadlock that this wait has closed, or nothing once `isWaiting` is false. */
+export async function watchForDeadlock(
+  control: Queryable,
+  port: number,
+  want: Want,
+  isWaiting: () => boolean,
+): Promise<ReaduError | undefined> {
+  for (let pause = FIRST_PAUSE_MS; ; ) {
+    await sleep(pause, undefined, { ref: false });
+    if (!isWaiting()) return undefined;
+    const table = await LockTable.read(control, [want.number]);
+    if (!table.party(port)?.queued) continue;
+    pause = Math.min(2 * pause, LONGEST_PAUSE_MS);
+    if (!findDeadlock(table, port, want)) continue;
+    const deadlock = findDeadlockClosedBy(await LockTable.read(control), port, want);
+    if (deadlock) return isWaiting() ? deadlock : undefined;
+  }
+}
