@@ -3,7 +3,7 @@ import { readu } from './contenders.mjs';
 import { comparison } from './harness/compare.mjs';
 
 /** V8 optimises code after so many calls, and a step that takes round trips needs longer to get there. */
-const WARMUP_FACTOR = 5;
+const WARMUP_FACTOR = 2;
 
 const CONTENDERS = [
   readu,

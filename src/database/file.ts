@@ -7,6 +7,7 @@ import type { Field } from './fields.js';
 import type { BlockingOptions, EncodingOptions, LockOptions, SelectOptions } from './options.js';
 import type { Current, MatreadResult, Ok, ReadResult, ReadvResult } from './results.js';
 import type { Statements } from './statements.js';
+import { update } from './update.js';
 
 /** What a write takes: a DynArray or an array of fields, or the object of a collection file. */
 export type Writable<Item> = Item extends DynArray ? RecordInput : Item;
@@ -178,7 +179,7 @@ export class File<Item extends object = DynArray, PickRead extends boolean = fal
   update(id: Id, change: Updater<Item>, options?: BlockingOptions): Promise<Updated<Item>>;
   update(id: Id, change: Updater<Item>, options?: LockOptions): Promise<Updated<Item> | Locked>;
   update(id: Id, change: Updater<Item>, options?: LockOptions): Promise<object> {
-    return this.#statements.update(id, change, options);
+    return update(this.#statements, id, change, options);
   }
 
   /** SELECT: the ids, in no particular order and in bounded memory. */

@@ -1,7 +1,5 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import {
   type Change,
-  type EngineFile,
   type Granted,
   type Locked,
   type LockMode,
@@ -9,7 +7,7 @@ import {
   type LockState,
   WHOLE_FILE,
 } from '../engine/engine.js';
-import { closedError, describeValue, ReaduError, toReaduError } from '../errors.js';
+import { closedError, toReaduError } from '../errors.js';
 import { NO_BYTES } from '../records/bytes.js';
 import { DynArray, encodeValue } from '../records/dyn-array.js';
 import type { Encoding } from '../records/encodings.js';
@@ -18,6 +16,7 @@ import { fromMatrix, toMatrix } from '../records/matrix.js';
 import { replaceAt } from '../records/positions.js';
 import { nextTurn, turnIsDue } from './fairness.js';
 import { fieldValue, toField, toMatrixSize, toWritableField } from './fields.js';
+import { Handle, NO_OPTIONS, refusal, toRequest } from './handle.js';
 import type { HeldLock } from './ledger.js';
 import {
   checkOptions,
@@ -28,34 +27,15 @@ import {
   SELECT_RULES,
   type SelectOptions,
 } from './options.js';
-import type { RecordCodec } from './record-codec.js';
 import type { Ok } from './results.js';
-import type { SessionState } from './session-state.js';
-import { UpdateQueue } from './update-queue.js';
 
 /** What a read gives or a write takes: the whole record, one field, or a matrix of fields. */
 export type Form = 'record' | 'value' | 'fields';
 
 const PLAIN_READ: LockRequest = { willRead: true };
-const NO_OPTIONS: LockOptions = {};
-
-/**
- * How long an `update` callback may run before its lock counts towards a deadlock. It is counted in ticks, so that time
- * in which the thread was blocked or stopped, and the callback had no chance to finish, is one tick at most.
- */
-const TRANSIENT_TICKS = 5;
-const TICK_MS = 100;
 
 /** Runs the statements of one file handle. `File` gives them their names and types. */
-export class Statements {
-  closed = false;
-
-  constructor(
-    private readonly session: SessionState,
-    private readonly file: EngineFile,
-    private readonly codec: RecordCodec,
-  ) {}
-
+export class Statements extends Handle {
   /** `argument` is the field for the form 'value', and the size for 'fields'. */
   async read(
     rawId: unknown,
@@ -178,11 +158,6 @@ export class Statements {
     }
   }
 
-  private async awaitOwnWrites(id: string): Promise<void> {
-    await Promise.allSettled(this.session.writesUnder(this.file, id) ?? []);
-    this.checkOpen();
-  }
-
   /** With `wholeFile`, FILEUNLOCK. */
   async release(rawId: unknown, wholeFile: boolean): Promise<void> {
     try {
@@ -221,100 +196,6 @@ export class Statements {
     }
   }
 
-  async update(rawId: unknown, change: (record: never) => unknown, options: LockOptions | undefined): Promise<object> {
-    const { session, file, codec } = this;
-    let id: string | undefined;
-    const transaction = session.activeTransaction;
-    let key: string | undefined;
-    let transient = false;
-    let locked = false;
-    let inCallback = false;
-    try {
-      id = this.checkId(rawId);
-      checkOptions(options, LOCK_RULES);
-      if (typeof change !== 'function') {
-        throw new ReaduError('INVALID_ARGUMENT', `update needs a function, not ${describeValue(change)}`);
-      }
-      const encoding = codec.encoding(options?.encoding);
-      const wanted = UpdateQueue.keyOf(file, id);
-      let remaining = session.updates.enter(wanted, file, options ?? NO_OPTIONS);
-      if (remaining instanceof Promise) remaining = await remaining;
-      if (!remaining) return await refusal({ status: 'locked', port: session.engine.port });
-      key = wanted;
-      this.checkOpen();
-      while (session.writesUnder(file, id)) await this.awaitOwnWrites(id);
-      transaction?.checkNotRolledBack();
-
-      transient = !session.activeTransaction;
-      let answer = session.lock(file, id, 'exclusive', toRequest(remaining, transient));
-      if (answer instanceof Promise) answer = await answer;
-      if (answer.status === 'locked') return await refusal(answer);
-      locked = true;
-      this.checkOpen();
-      transaction?.checkNotRolledBack();
-      let stored = session.get(file, id, answer);
-      if (stored instanceof Promise) stored = await stored;
-      const current = stored ? codec.decode(stored, encoding) : codec.empty();
-      const held = session.ledger.find(file, id);
-
-      inCallback = true;
-      let next = this.call(key, change, current);
-      if (isThenable(next)) next = await this.whileHeld(id, next);
-      inCallback = false;
-
-      this.checkOpen();
-      transaction?.checkNotRolledBack();
-      if (session.ledger.find(file, id) !== held || held?.mode !== 'exclusive') {
-        throw new ReaduError('LOCK_LOST', 'this session let go of the lock while the update callback ran');
-      }
-      const written = session.write({ file, id, content: codec.encode(next, encoding) }, false);
-      if (written) await written;
-      locked = false;
-      if (turnIsDue()) await nextTurn();
-      return { status: 'ok', record: Array.isArray(next) ? DynArray.from(next) : next };
-    } catch (error) {
-      if (locked && id) await session.restore(file, id);
-      throw inCallback ? error : toReaduError(error, file.name, id);
-    } finally {
-      // A transaction that began meanwhile keeps the lock, which then no longer ends by itself.
-      if (transient && id && session.activeTransaction) void this.harden(id);
-      if (key) session.updates.leave(key);
-    }
-  }
-
-  private call(key: string, change: (record: never) => unknown, current: object): unknown {
-    const { updates } = this.session;
-    const outer = updates.calling;
-    updates.calling = key;
-    try {
-      return change(current as never);
-    } finally {
-      updates.calling = outer;
-    }
-  }
-
-  /** A callback that takes long may be waiting for another lock, so from then on its own can be part of a cycle. */
-  private async whileHeld(id: string, pending: PromiseLike<unknown>): Promise<unknown> {
-    let ticks = 0;
-    const timer = setTimeout(() => {
-      if (++ticks < TRANSIENT_TICKS) timer.refresh();
-      else void this.harden(id);
-    }, TICK_MS).unref();
-    try {
-      return await pending;
-    } finally {
-      clearTimeout(timer);
-    }
-  }
-
-  private async harden(id: string): Promise<void> {
-    try {
-      await this.session.engine.harden(this.file, id);
-    } catch {
-      // If hardening fails, so will the commit that follows, and that is where it is reported.
-    }
-  }
-
   async close(): Promise<void> {
     const { session, file } = this;
     if (this.closed || session.closed) return;
@@ -341,30 +222,4 @@ export class Statements {
       throw toReaduError(error, this.file.name);
     }
   }
-
-  private checkOpen(): void {
-    this.session.checkOpen();
-    if (this.closed) throw closedError('file handle');
-  }
-
-  private checkId(rawId: unknown): string {
-    this.checkOpen();
-    const id = toId(rawId);
-    this.file.checkId(id);
-    return id;
-  }
-}
-
-function toRequest({ wait, timeout, signal }: LockOptions, transient: boolean): LockRequest {
-  return { wait, timeout, signal, willRead: true, transient };
-}
-
-/** A retry loop with no sleep in it must still let the holder run. */
-async function refusal(answer: Locked): Promise<Locked> {
-  await nextTurn();
-  return answer;
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
 }

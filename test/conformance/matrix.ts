@@ -1,3 +1,4 @@
+import type { FileType } from 'readu';
 import { formatReport, readuAdapter, rules, runConformance, type Topology } from 'readu/conformance';
 import { describe, test } from 'vitest';
 import { FILE_TYPES } from '../support/database.js';
@@ -7,12 +8,17 @@ const CASES = FILE_TYPES.flatMap((type) => (['jbase', 'qm'] as const).map((diale
 /** The two left out run no session of the adapter's, so they are the same in every case. */
 const RULES = rules.map((rule) => rule.id).filter((id) => id !== 'openqm-arrays' && id !== 'openqm-folders');
 
-/** Each case has a seed of its own, so that together they cover more than any one. */
-export function describeTopology(topology: Topology, firstSeed: number, runs: number): void {
+/**
+ * Each case has a seed of its own, so that together they cover more than any one. The recorded statements are the same
+ * every time, and test/openqm replays them on every file type, so each topology replays them on just one.
+ */
+export function describeTopology(topology: Topology, firstSeed: number, runs: number, replayOn: FileType): void {
   describe.concurrent(`readu conforms with sessions in ${topology}`, () => {
     test.for(CASES)('$type files, $dialect', async (each, { expect }) => {
       const seed = firstSeed + CASES.indexOf(each);
-      const report = await runConformance(readuAdapter({ ...each, topology }), { seed, runs, rules: RULES });
+      const replays = each.type === replayOn || each.dialect === 'jbase';
+      const chosen = RULES.filter((id) => replays || id !== 'openqm-statements');
+      const report = await runConformance(readuAdapter({ ...each, topology }), { seed, runs, rules: chosen });
       expect(report.ok, formatReport(report)).toBe(true);
       const skipped = report.results.filter((result) => result.status !== 'passed').map((result) => result.rule);
       expect(skipped).toEqual([

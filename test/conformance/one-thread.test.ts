@@ -1,3 +1,3 @@
 import { describeTopology } from './matrix.js';
 
-describeTopology('one-thread', 100, 6);
+describeTopology('one-thread', 100, 5, 'directory');

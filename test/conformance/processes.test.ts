@@ -1,3 +1,3 @@
 import { describeTopology } from './matrix.js';
 
-describeTopology('processes', 300, 3);
+describeTopology('processes', 300, 2, 'hashed');

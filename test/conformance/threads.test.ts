@@ -1,3 +1,3 @@
 import { describeTopology } from './matrix.js';
 
-describeTopology('threads', 200, 3);
+describeTopology('threads', 200, 2, 'hashed');
