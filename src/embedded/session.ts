@@ -15,6 +15,7 @@ import type { LockOwner } from '../locks/client.js';
 import { Flag } from '../locks/layout.js';
 import { Kind } from '../locks/operation.js';
 import { keeperGoneError } from '../shared/signals.js';
+import { quietly } from '../storage/disk.js';
 import { scanFile } from '../storage/scan.js';
 import { Committer } from './committer.js';
 import type { Context } from './context.js';
@@ -52,7 +53,10 @@ export class EmbeddedSession implements EngineSession {
     if (!request.willRead) this.checkExists(file);
     const flags = (mode === 'exclusive' ? Flag.exclusive : 0) | (request.transient ? Flag.transient : 0);
     const answer = this.context.waits.request(this.owner, file.key, id, flags, request, file);
-    if (answer instanceof Promise) this.committer.pacer.noteWait(id, answer);
+    if (!(answer instanceof Promise)) return answer;
+    this.committer.pacer.noteWait(id, answer);
+    // Now, rather than while holding the lock. If it fails, so does the read that follows.
+    if (request.willRead) quietly(() => this.context.store.catchUp());
     return answer;
   }
 

@@ -158,15 +158,12 @@ export class Keeper {
   }
 
   private answerBell(): void {
-    const { locks } = this.context;
+    const { locks, signals } = this.context;
     if (!this.running) return;
-    try {
-      // Reading the journal wakes whichever thread has been granted a lock.
-      if (locks.inspect(() => locks.replica.standing) === Standing.together) return;
-    } catch {
-      // The round tries again.
-    }
-    void this.round();
+    if (locks.replica.standing !== Standing.together) return void this.round();
+    // The threads that wait read the journal themselves: their code for it is already optimised, and the keeper's is not.
+    signals.ring(KEEPER_SLOT);
+    for (const slot of this.attached) signals.ring(slot);
   }
 
   private round(): Promise<void> {
