@@ -1,6 +1,7 @@
 // The records that every contender stores: a name, a counter and padding, split by attribute marks.
 const MARK = 0xfe;
-const FIRST_COUNT = 1_000_000_000;
+/** Far from both nine and eleven digits, since a transfer can take a counter down as well as up. */
+const FIRST_COUNT = 1_500_000_000;
 const THOUSAND = Array.from({ length: 1000 }, (_, index) => String(index).padStart(3, '0'));
 const prefixes = [];
 

@@ -8,11 +8,16 @@ import { slowestShare, spread } from '../../bench/harness/statistics.mjs';
 
 test('the peers and readu make the same change to the same record', () => {
   const record = DynArray.fromBytes(makeRecord(12_345, 200));
-  expect(record.toArray().slice(0, 2)).toEqual(['Part P0012345', '1000012345']);
+  expect(record.toArray().slice(0, 2)).toEqual(['Part P0012345', '1500012345']);
   const changed = addToCounter(makeRecord(12_345, 200), -346);
   expect(changed).toHaveLength(200);
-  expect(new Uint8Array(changed)).toEqual(record.replace([2], 1_000_011_999).toBytes());
+  expect(new Uint8Array(changed)).toEqual(record.replace([2], 1_500_011_999).toBytes());
   expect(keyOf(idOf(99_999_999))).toBe(99_999_999);
+});
+
+test('a counter that transfers take below its first value keeps its width', () => {
+  const record = DynArray.fromBytes(addToCounter(makeRecord(0, 200), -1));
+  expect(record.get(2)).toBe('1499999999');
 });
 
 test('merged quantiles are within 2%, and the maximum is exact', () => {
