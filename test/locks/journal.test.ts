@@ -76,7 +76,8 @@ test.for([1, 3])(
 test('a torn entry takes no effect, and the entries after it do', async ({ site }) => {
   const [a, b] = [await (await site.here()).party('a'), await (await site.process()).party('b')];
   await becomes(a.host, 'together');
-  const [journal] = site.lockFiles('.journal');
+  // The segment from when `a` was alone is deleted only after `b` can join the next.
+  const journal = site.lockFiles('.journal').sort().at(-1);
   await a.file.readu('A');
   const start = statSync(journal).size;
   await a.file.release('A');
