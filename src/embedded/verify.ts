@@ -119,14 +119,7 @@ async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
       if (piece.flawed) report("an entry's framing is damaged");
       for (const { row, at, length } of damagedItems(piece.frame)) {
         const key = readKey(newKey(), piece.frame.directory, row);
-        const isLive = store.inspect(() => {
-          const node = store.index.find(key);
-          return (
-            node !== 0 &&
-            store.memory.words[node + Node.segment] === number &&
-            store.memory.words[node + Node.offset] === at
-          );
-        });
+        const isLive = store.inspect(() => store.index.isAt(key, number, at));
         // A live record is reported by its id, when its file is read.
         if (!isLive) problems.push(region(path, at, length, 'an entry that is no longer in use is damaged'));
       }

@@ -1,19 +1,13 @@
 // Questions about the lock table that change nothing. The caller holds the latch.
-import type { LockMode, LockState } from '../engine/engine.js';
+import type { LockInfo, LockMode, LockState } from '../engine/engine.js';
 import { Claim, Flag, Lock, Member, SERIAL, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
 import { monotonicMs } from './operation.js';
 
-export interface ClaimInfo {
+/** A row of the listing as the table has it: the file by its key, and an empty id for a file lock. */
+export interface ClaimInfo extends Omit<LockInfo, 'file' | 'id'> {
   file: number;
   id: string;
-  mode: LockMode;
-  state: 'held' | 'waiting';
-  port: number;
-  pid: number;
-  thread: number;
-  age: number;
-  label: string | undefined;
   session: number;
   sessionSerial: number;
 }

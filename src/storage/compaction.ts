@@ -2,7 +2,7 @@
 // first, so that a deletion is never dropped while an older version of its record could still be replayed.
 import { setImmediate } from 'node:timers/promises';
 import { ReaduError } from '../errors.js';
-import { disk, ifPresent, readInto } from './disk.js';
+import { disk, ifPresent, readToEnd } from './disk.js';
 import {
   type CopiedItem,
   Foot,
@@ -86,22 +86,12 @@ async function evacuate(store: Store, number: number): Promise<{ size: number; l
     );
   }
   const segment = store.segments.get(number);
-  const bytes = segment ? readSegment(segment.fd) : Buffer.alloc(0);
+  const bytes = segment ? readToEnd(segment.fd, 0) : Buffer.alloc(0);
   // A pass over the index costs far less for each record than looking up each item of the segment does.
   const marker = store.memory.words[State.nodeCount] > store.segmentBytes / 4 ? segment?.marker : undefined;
   const live = (marker && (await findLive(store, number, bytes, marker))) ?? (await findLiveByIndex(store, number));
   for (let left = live; left.length > 0; ) left = await move(store, number, bytes, left);
   return { size: bytes.length, live: live.reduce((sum, { length }) => sum + length, 0) };
-}
-
-function readSegment(fd: number): Buffer {
-  return readInto(fd, Buffer.allocUnsafeSlow(disk.statOpen(fd).size), 0);
-}
-
-function isAt(store: Store, key: Key, segment: number, offset: number): boolean {
-  const node = store.index.find(key);
-  const { words } = store.memory;
-  return node !== 0 && words[node + Node.segment] === segment && words[node + Node.offset] === offset;
 }
 
 /** Undefined if damage hides some of the segment's items. */
@@ -112,7 +102,7 @@ async function findLive(store: Store, number: number, bytes: Buffer, marker: Buf
   const batch: number[] = [];
   const sift = (): void => {
     for (let index = 0; index < batch.length; index += 3) {
-      if (!isAt(store, readKey(key, bytes, batch[index]), number, batch[index + 1])) continue;
+      if (!store.index.isAt(readKey(key, bytes, batch[index]), number, batch[index + 1])) continue;
       live.push({ key: key.slice(), offset: batch[index + 1], length: batch[index + 2] });
     }
     batch.length = 0;
@@ -158,7 +148,7 @@ async function findLiveByIndex(store: Store, number: number): Promise<Candidate[
 async function move(store: Store, number: number, bytes: Buffer, candidates: Candidate[]): Promise<Candidate[]> {
   const remaining: Candidate[] = [];
   const stillThere = (batch: Candidate[]): [Candidate[], LogPosition] =>
-    store.inspect(() => [batch.filter(({ key, offset }) => isAt(store, key, number, offset)), store.applied]);
+    store.inspect(() => [batch.filter(({ key, offset }) => store.index.isAt(key, number, offset)), store.applied]);
   for (let start = 0, batches = 1; start < candidates.length; batches++) {
     let end = start;
     for (let size = 0; end < candidates.length && end - start < BATCH_ITEMS; end++) {

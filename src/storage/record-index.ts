@@ -31,6 +31,13 @@ export class RecordIndex {
     return node;
   }
 
+  /** Whether the key's latest item is the one at this place in the log. */
+  isAt(key: Key, segment: number, offset: number): boolean {
+    const node = this.find(key);
+    const { words } = this.memory;
+    return node !== 0 && words[node + Node.segment] === segment && words[node + Node.offset] === offset;
+  }
+
   keyOf(node: number): Key {
     const key = newKey();
     for (let word = 0; word < KEY_WORDS; word++) key[word] = this.memory.words[node + Node.key + word];
