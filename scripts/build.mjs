@@ -20,7 +20,7 @@ if (!existsSync(compiler) || !existsSync(`${root}node_modules/esbuild`)) {
 rmSync(`${root}dist`, { recursive: true, force: true });
 run(process.execPath, [compiler]);
 // Every `open` starts a keeper thread, and loading its modules one by one takes longer than the rest of opening.
-const keeper = `${root}dist/workers/keeper-thread.js`;
+const keeper = `${root}dist/embedded/keeper/thread.js`;
 const { buildSync } = await import('esbuild');
 buildSync({
   absWorkingDir: root,

@@ -5,8 +5,8 @@ import { afterEach, onTestFinished, vi } from 'vitest';
 import { Database } from '../../dist/database/database.js';
 import { toSettings } from '../../dist/database/options.js';
 import { openEmbedded } from '../../dist/embedded/engine.js';
+import { Keeper } from '../../dist/embedded/keeper/keeper.js';
 import { OPENER_SLOT } from '../../dist/shared/signals.js';
-import { Keeper } from '../../dist/workers/keeper.js';
 import { tempFolder } from '../support/database.js';
 
 afterEach(() => {

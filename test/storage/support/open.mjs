@@ -2,9 +2,9 @@
 import { Database } from '../../../dist/database/database.js';
 import { toSettings } from '../../../dist/database/options.js';
 import { openEmbedded } from '../../../dist/embedded/engine.js';
+import { Keeper } from '../../../dist/embedded/keeper/keeper.js';
 import { toReaduError } from '../../../dist/errors.js';
 import { OPENER_SLOT } from '../../../dist/shared/signals.js';
-import { Keeper } from '../../../dist/workers/keeper.js';
 
 async function openWith(path, options, internals) {
   const settings = toSettings({ cacheBytes: 2 ** 16, ...options });

@@ -1,13 +1,13 @@
 // The keeper's care of the store: flushing in the background, compaction, snapshots and abandoned transactions.
 import { performance } from 'node:perf_hooks';
-import { COMPACTION_LOCK } from '../locks/internal-locks.js';
-import { compactOldest, logBudget, logBytes } from '../storage/compaction.js';
-import { disk, installDurably, quietly } from '../storage/disk.js';
-import { openLog } from '../storage/recovery.js';
-import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../storage/snapshot.js';
-import { isBefore, type LogPosition, State } from '../storage/store-layout.js';
-import { advanceWatermark, distrustUnflushed } from '../storage/watermark.js';
-import type { Context } from './context.js';
+import { COMPACTION_LOCK } from '../../locks/internal-locks.js';
+import { compactOldest, logBudget, logBytes } from '../../storage/compaction.js';
+import { disk, installDurably, quietly } from '../../storage/disk.js';
+import { openLog } from '../../storage/recovery.js';
+import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../../storage/snapshot.js';
+import { isBefore, type LogPosition, State } from '../../storage/store-layout.js';
+import { advanceWatermark, distrustUnflushed } from '../../storage/watermark.js';
+import type { Context } from '../context.js';
 
 const FLUSH_EVERY_MS = 1000;
 const FINISH_PENDING_EVERY_MS = 1000;

@@ -3,11 +3,11 @@
 import { createServer, type Socket } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import type { ProcessShare } from '../embedded/context.js';
-import { ReaduError } from '../errors.js';
-import { keeperGoneError, MAX_SLOTS, OPENER_SLOT } from '../shared/signals.js';
+import { ReaduError } from '../../errors.js';
+import { keeperGoneError, MAX_SLOTS, OPENER_SLOT } from '../../shared/signals.js';
+import type { ProcessShare } from '../context.js';
 import { Keeper } from './keeper.js';
-import { failure, type KeeperReply } from './keeper-protocol.js';
+import { failure, type KeeperReply } from './protocol.js';
 
 const share = workerData as ProcessShare;
 const opener = parentPort as MessagePort;

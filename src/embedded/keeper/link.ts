@@ -3,13 +3,13 @@ import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
-import type { ProcessShare } from '../embedded/context.js';
-import { errorCode, quote, ReaduError } from '../errors.js';
-import { Local } from '../locks/layout.js';
-import { Members, memberName } from '../locks/members.js';
-import { keeperGoneError, Signals } from '../shared/signals.js';
-import { locksFolder } from '../storage/database-folder.js';
-import { DETACH, type KeeperReply, unwrap } from './keeper-protocol.js';
+import { errorCode, quote, ReaduError } from '../../errors.js';
+import { Local } from '../../locks/layout.js';
+import { Members, memberName } from '../../locks/members.js';
+import { keeperGoneError, Signals } from '../../shared/signals.js';
+import { locksFolder } from '../../storage/database-folder.js';
+import type { ProcessShare } from '../context.js';
+import { DETACH, type KeeperReply, unwrap } from './protocol.js';
 
 export interface KeeperLink {
   readonly slot: number;
@@ -18,9 +18,7 @@ export interface KeeperLink {
 }
 
 function keeperFile(): string {
-  const path = import.meta.url?.startsWith('file:')
-    ? fileURLToPath(new URL('./keeper-thread.js', import.meta.url))
-    : '';
+  const path = import.meta.url?.startsWith('file:') ? fileURLToPath(new URL('./thread.js', import.meta.url)) : '';
   if (existsSync(path)) return path;
   throw new ReaduError(
     'MISSING_DEPENDENCY',

@@ -1,15 +1,15 @@
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Context, type ProcessShare } from '../embedded/context.js';
-import { Upkeep } from '../embedded/upkeep.js';
-import { closedError } from '../errors.js';
-import { Standing, Table } from '../locks/layout.js';
-import { Membership } from '../locks/membership.js';
-import { Kind } from '../locks/operation.js';
-import { KEEPER_SLOT, MAX_SLOTS, OPENER_SLOT } from '../shared/signals.js';
-import { fenceLog } from '../storage/recovery.js';
-import { State } from '../storage/store-layout.js';
+import { closedError } from '../../errors.js';
+import { Standing, Table } from '../../locks/layout.js';
+import { Membership } from '../../locks/membership.js';
+import { Kind } from '../../locks/operation.js';
+import { KEEPER_SLOT, MAX_SLOTS, OPENER_SLOT } from '../../shared/signals.js';
+import { fenceLog } from '../../storage/recovery.js';
+import { State } from '../../storage/store-layout.js';
+import { Context, type ProcessShare } from '../context.js';
+import { Upkeep } from './upkeep.js';
 
 /** Milliseconds between rounds. The pace bounds how long a dead process's locks outlive it. */
 const Pace = { withoutBell: 5, joining: 20, awaited: 50, together: 100, alone: 200 } as const;

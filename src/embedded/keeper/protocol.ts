@@ -1,4 +1,4 @@
-import { type ErrorCode, ReaduError, toReaduError } from '../errors.js';
+import { type ErrorCode, ReaduError, toReaduError } from '../../errors.js';
 
 /** The keeper's answer to being started, attached to or detached from. On a socket it is one line of JSON. */
 export interface KeeperReply {
