@@ -1,6 +1,6 @@
 import { attachEmbedded, openEmbedded } from '../embedded/engine.js';
 import { describeValue, ReaduError, toReaduError } from '../errors.js';
-import { isPostgresUrl } from '../postgres/address.js';
+import { isPostgresUrl } from '../postgres/connections/address.js';
 import { Database, type SharedDatabase, toPath } from './database.js';
 import { type OpenOptions, toSettings } from './options.js';
 

@@ -1,11 +1,11 @@
 import { threadId } from 'node:worker_threads';
 import { type RecordRef, WHOLE_FILE } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
-import type { Connection } from './connection.js';
-import { type Call, type Row, type Statement, toArray, type Value } from './exchange.js';
-import { ConnectionLost, locksLostError, State, stateOf } from './failures.js';
-import { type Hold, Holdings } from './holdings.js';
-import { type KeySet, Kind, keyOf } from './keys.js';
+import type { Connection } from './connections/connection.js';
+import { type Call, type Row, type Statement, toArray, type Value } from './connections/exchange.js';
+import { ConnectionLost, locksLostError, State, stateOf } from './connections/failures.js';
+import { type Hold, Holdings } from './locking/holdings.js';
+import { type KeySet, Kind, keyOf } from './locking/keys.js';
 import type { Server } from './server.js';
 
 const OPEN = { name: 'open_session', text: 'select * from readu.open_session($1, $2, $3)' };

@@ -11,13 +11,13 @@ import type {
   VerifyReport,
 } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
-import { toAddress } from './address.js';
-import { allFiles, createFile, deleteFile } from './catalogue.js';
-import { LockTable } from './lock-table.js';
-import { compact, verify } from './maintenance.js';
-import { revoke } from './revocation.js';
+import { toAddress } from './connections/address.js';
+import { LockTable } from './locking/lock-table.js';
+import { revoke } from './locking/revocation.js';
 import { Server } from './server.js';
 import { PostgresSession } from './session.js';
+import { allFiles, createFile, deleteFile } from './storing/catalogue.js';
+import { compact, verify } from './storing/maintenance.js';
 
 interface PostgresHandle extends EngineHandle {
   /** As bytes, so that logging a handle or `workerData` does not show the password. */

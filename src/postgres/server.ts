@@ -1,13 +1,13 @@
 import type { EngineOptions } from '../engine/engine.js';
-import type { Address } from './address.js';
-import type { Connection } from './connection.js';
-import { ConnectionPool } from './connection-pool.js';
-import { connect } from './connector.js';
-import { listenForRevocations, type RevocationListener } from './revocation.js';
-import { Room } from './room.js';
-import { ensureSchema } from './schema.js';
-import { SharedConnection } from './shared-connection.js';
-import { Sweeper } from './sweeper.js';
+import type { Address } from './connections/address.js';
+import type { Connection } from './connections/connection.js';
+import { ConnectionPool } from './connections/connection-pool.js';
+import { connect } from './connections/connector.js';
+import { SharedConnection } from './connections/shared-connection.js';
+import { listenForRevocations, type RevocationListener } from './locking/revocation.js';
+import { Room } from './locking/room.js';
+import { ensureSchema } from './storing/schema.js';
+import { Sweeper } from './storing/sweeper.js';
 
 // A lock takes two slots with its stamp. The server shares its slots with every other user, and fails their queries
 // too when none is left, so a handle stays within what the settings promise.

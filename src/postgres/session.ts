@@ -11,17 +11,17 @@ import type {
 } from '../engine/engine.js';
 import { closedError } from '../errors.js';
 import { Backend } from './backend.js';
-import { findFile } from './catalogue.js';
-import { CommitClaim } from './commit-claim.js';
-import type { Queryable } from './exchange.js';
-import type { Hold } from './holdings.js';
-import { Kind, keyOf } from './keys.js';
-import { LockClaim } from './lock-claim.js';
-import { LockTable } from './lock-table.js';
-import { readRecord, scanIds } from './reading.js';
-import type { RevocationListener } from './revocation.js';
-import { Scheduler } from './scheduler.js';
+import type { Queryable } from './connections/exchange.js';
+import type { Hold } from './locking/holdings.js';
+import { Kind, keyOf } from './locking/keys.js';
+import { LockClaim } from './locking/lock-claim.js';
+import { LockTable } from './locking/lock-table.js';
+import type { RevocationListener } from './locking/revocation.js';
+import { Scheduler } from './locking/scheduler.js';
 import type { Server } from './server.js';
+import { findFile } from './storing/catalogue.js';
+import { CommitClaim } from './storing/commit-claim.js';
+import { readRecord, scanIds } from './storing/reading.js';
 
 export class PostgresSession implements EngineSession {
   private readonly scheduler: Scheduler;

@@ -1,9 +1,9 @@
 // A locked update of a record that has a row is most of what readu does, and as plain SQL it costs the server about
 // half of what the general functions do. These statements take and release the same keys as those.
 import type { Backend } from './backend.js';
-import type { Row } from './exchange.js';
-import type { Hold } from './holdings.js';
-import { Kind, keyOf } from './keys.js';
+import type { Row } from './connections/exchange.js';
+import type { Hold } from './locking/holdings.js';
+import { Kind, keyOf } from './locking/keys.js';
 import { key, NOBODY_IN_LINE, SKIP_FLUSH_CALL, stamp } from './sql/fragments.js';
 
 const RECORD = key(Kind.lock, 'number');

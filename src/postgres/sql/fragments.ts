@@ -1,5 +1,5 @@
-import { State } from '../failures.js';
-import { Kind, keyOf, STAMP_CLOCK_BITS, STAMP_CLOCK_MASK, STAMP_NUMBER_MASK } from '../keys.js';
+import { State } from '../connections/failures.js';
+import { Kind, keyOf, STAMP_CLOCK_BITS, STAMP_CLOCK_MASK, STAMP_NUMBER_MASK } from '../locking/keys.js';
 
 /** The SQL for the key of a kind, given the SQL for a number. */
 export const key = (kind: Kind, number: string): string => `(${keyOf(kind, 0)} | ${number})`;

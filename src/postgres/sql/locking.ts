@@ -3,8 +3,8 @@
 //
 // A status is null for a grant, or 'busy' for a refusal that left nothing behind. After any other status, as after an
 // error, some of the request's keys may be held, and the client calls keep_only.
-import { State } from '../failures.js';
-import { Kind } from '../keys.js';
+import { State } from '../connections/failures.js';
+import { Kind } from '../locking/keys.js';
 import { CHECK_BACKEND, key, NOBODY_IN_LINE, SKIP_FLUSH, stamp } from './fragments.js';
 
 const FILE = key(Kind.lock, 'in_file');

@@ -1,6 +1,6 @@
 // The functions that begin and end sessions and show their locks.
-import { State } from '../failures.js';
-import { Kind, keyOf, NUMBER_MASK, STAMP_CLOCK_BITS, STAMP_NUMBER_MASK } from '../keys.js';
+import { State } from '../connections/failures.js';
+import { Kind, keyOf, NUMBER_MASK, STAMP_CLOCK_BITS, STAMP_NUMBER_MASK } from '../locking/keys.js';
 import { CHECK_BACKEND, key, SKIP_FLUSH } from './fragments.js';
 
 export const SESSION_FUNCTIONS = `

@@ -1,6 +1,6 @@
 // The functions that change records and files. Each call is a transaction, so no client ever holds one open.
-import { State } from '../failures.js';
-import { Kind } from '../keys.js';
+import { State } from '../connections/failures.js';
+import { Kind } from '../locking/keys.js';
 import { CHECK_BACKEND, key, SKIP_FLUSH } from './fragments.js';
 
 export const STORAGE_FUNCTIONS = `

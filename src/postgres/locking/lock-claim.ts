@@ -5,18 +5,18 @@ import {
   type LockRequest,
   type RecordRef,
   WHOLE_FILE,
-} from '../engine/engine.js';
+} from '../../engine/engine.js';
+import type { Backend } from '../backend.js';
+import { type Row, toBytes } from '../connections/exchange.js';
+import { ConnectionLost, State, stateOf } from '../connections/failures.js';
+import type { Server } from '../server.js';
+import { tryLockRow } from '../shortcuts.js';
+import { readRecord } from '../storing/reading.js';
 import { outcomeOf } from './attempt.js';
-import type { Backend } from './backend.js';
 import type { Claim, Outcome } from './claim.js';
-import { type Row, toBytes } from './exchange.js';
-import { ConnectionLost, State, stateOf } from './failures.js';
 import { type Hold, modeOf } from './holdings.js';
 import { toWaitStamp } from './keys.js';
 import type { Want } from './lock-table.js';
-import { readRecord } from './reading.js';
-import type { Server } from './server.js';
-import { tryLockRow } from './shortcuts.js';
 import type { Turn } from './turn.js';
 
 const LOCK_RECORD = { name: 'lock_record', text: 'select * from readu.lock_record($1,$2,$3,$4,$5,$6,$7,$8,$9)' };

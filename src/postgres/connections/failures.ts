@@ -1,5 +1,5 @@
 // What PostgreSQL's errors mean to a user of readu.
-import { type ErrorCode, errorCode, quote, ReaduError, Setting } from '../errors.js';
+import { type ErrorCode, errorCode, quote, ReaduError, Setting } from '../../errors.js';
 
 /** The SQLSTATEs that are handled by name. Those of class RU are raised by our own functions. */
 export const State = {

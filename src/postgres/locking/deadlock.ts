@@ -3,7 +3,7 @@
 //
 // Only the waits of a session whose backend is queued count. One that is looking is not queued, so two that look at
 // once do not see each other, and no cycle has two victims. What they missed is found from the queue: see lookout.ts.
-import { describeRecord, ReaduError } from '../errors.js';
+import { describeRecord, ReaduError } from '../../errors.js';
 import { type Blocker, blockersOf } from './blockers.js';
 import { Kind, keyOf } from './keys.js';
 import type { LockTable, Party, Want } from './lock-table.js';

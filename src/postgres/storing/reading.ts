@@ -1,6 +1,6 @@
-import type { EngineFile } from '../engine/engine.js';
-import { type Queryable, toBytes, toText } from './exchange.js';
-import { fileDeletedError } from './failures.js';
+import type { EngineFile } from '../../engine/engine.js';
+import { type Queryable, toBytes, toText } from '../connections/exchange.js';
+import { fileDeletedError } from '../connections/failures.js';
 
 const READ = {
   name: 'read',

@@ -1,7 +1,7 @@
-import type { Backend } from './backend.js';
+import type { Backend } from '../backend.js';
+import type { Row } from '../connections/exchange.js';
+import { State, stateOf } from '../connections/failures.js';
 import type { Outcome } from './claim.js';
-import type { Row } from './exchange.js';
-import { State, stateOf } from './failures.js';
 
 const OUTCOME_OF_STATE: Record<string, Outcome> = {
   [State.cancelled]: 'again',

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { errorCode, quote, ReaduError } from '../errors.js';
+import { errorCode, quote, ReaduError } from '../../errors.js';
 import { type Address, invalidUrl } from './address.js';
 import { type Call, Exchange, type Row, type Statement, type Value } from './exchange.js';
 import { ConnectionLost, explain } from './failures.js';

@@ -1,12 +1,12 @@
 // The tables. docs/formats/postgres.md specifies them. Only constants of ours are ever put into SQL text.
-import { newerFormatError, ReaduError } from '../errors.js';
-import type { Connection } from './connection.js';
-import { isTrue } from './exchange.js';
-import { State, stateOf } from './failures.js';
-import { Kind, keyOf, NUMBER_MASK } from './keys.js';
-import { LOCK_FUNCTIONS } from './sql/locking.js';
-import { SESSION_FUNCTIONS } from './sql/sessions.js';
-import { STORAGE_FUNCTIONS } from './sql/storing.js';
+import { newerFormatError, ReaduError } from '../../errors.js';
+import type { Connection } from '../connections/connection.js';
+import { isTrue } from '../connections/exchange.js';
+import { State, stateOf } from '../connections/failures.js';
+import { Kind, keyOf, NUMBER_MASK } from '../locking/keys.js';
+import { LOCK_FUNCTIONS } from '../sql/locking.js';
+import { SESSION_FUNCTIONS } from '../sql/sessions.js';
+import { STORAGE_FUNCTIONS } from '../sql/storing.js';
 
 /** Covers the tables, the functions and the layout of the lock keys. */
 const FORMAT_VERSION = 1;

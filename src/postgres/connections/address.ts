@@ -1,4 +1,4 @@
-import { ReaduError } from '../errors.js';
+import { ReaduError } from '../../errors.js';
 
 /** What a `postgres://` URL says. Only the driver may see `connectionString`, which can hold a password. */
 export interface Address {

@@ -1,7 +1,7 @@
-import type { EngineFile, FileDefinition } from '../engine/engine.js';
-import { ReaduError } from '../errors.js';
-import { DICTIONARY_PREFIX } from '../records/ids.js';
-import { isTrue, type Queryable, type Row, toText } from './exchange.js';
+import type { EngineFile, FileDefinition } from '../../engine/engine.js';
+import { ReaduError } from '../../errors.js';
+import { DICTIONARY_PREFIX } from '../../records/ids.js';
+import { isTrue, type Queryable, type Row, toText } from '../connections/exchange.js';
 
 const CREATE = {
   text: `insert into readu.files (name, dictionary, definition) values ($1, false, $2), ($1, true, $2)

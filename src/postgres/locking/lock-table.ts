@@ -1,7 +1,7 @@
 // The server's advisory locks at one moment, read back into sessions, their locks and their waits.
-import { type LockInfo, type LockMode, type LockState, WHOLE_FILE } from '../engine/engine.js';
-import { DICTIONARY_PREFIX } from '../records/ids.js';
-import { isTrue, type Queryable, type Row, toArray, toText } from './exchange.js';
+import { type LockInfo, type LockMode, type LockState, WHOLE_FILE } from '../../engine/engine.js';
+import { DICTIONARY_PREFIX } from '../../records/ids.js';
+import { isTrue, type Queryable, type Row, toArray, toText } from '../connections/exchange.js';
 import { ageOf, isStamp, Kind, kindOf, numberOf, subjectFor, subjectOf } from './keys.js';
 
 /** What a lock is on: a record, or a file if `number` is `file`. */

@@ -2,9 +2,9 @@
 // if it does not answer.
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { UnlockFilter } from '../engine/engine.js';
-import type { Connection } from './connection.js';
-import { type Queryable, toArray, toTextArray } from './exchange.js';
+import type { UnlockFilter } from '../../engine/engine.js';
+import type { Connection } from '../connections/connection.js';
+import { type Queryable, toArray, toTextArray } from '../connections/exchange.js';
 import { Kind, keyOf } from './keys.js';
 import { type Held, LockTable } from './lock-table.js';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Backend } from './backend.js';
-import type { Row, Statement, Value } from './exchange.js';
+import type { Backend } from '../backend.js';
+import type { Row, Statement, Value } from '../connections/exchange.js';
 
 /** The patience of a turn that has no limit. */
 export const FOREVER = 0;

@@ -1,4 +1,4 @@
-import { closedError } from '../errors.js';
+import { closedError } from '../../errors.js';
 import type { Connection } from './connection.js';
 import type { Row, Statement, Value } from './exchange.js';
 import { ConnectionLost } from './failures.js';

@@ -1,17 +1,17 @@
-import { type Change, type Commit, type EngineFile, type RecordRef, WHOLE_FILE } from '../engine/engine.js';
-import { ReaduError } from '../errors.js';
-import { outcomeOf } from './attempt.js';
-import type { Backend } from './backend.js';
-import type { Claim, Outcome } from './claim.js';
-import { type Row, toArray, toBytesArray, toTextArray } from './exchange.js';
-import { ConnectionLost, commitUnknownError } from './failures.js';
-import type { Hold } from './holdings.js';
-import { toWaitStamp } from './keys.js';
-import type { Want } from './lock-table.js';
+import { type Change, type Commit, type EngineFile, type RecordRef, WHOLE_FILE } from '../../engine/engine.js';
+import { ReaduError } from '../../errors.js';
+import type { Backend } from '../backend.js';
+import { type Row, toArray, toBytesArray, toTextArray } from '../connections/exchange.js';
+import { ConnectionLost, commitUnknownError } from '../connections/failures.js';
+import { outcomeOf } from '../locking/attempt.js';
+import type { Claim, Outcome } from '../locking/claim.js';
+import type { Hold } from '../locking/holdings.js';
+import { toWaitStamp } from '../locking/keys.js';
+import type { Want } from '../locking/lock-table.js';
+import type { Turn } from '../locking/turn.js';
+import type { Server } from '../server.js';
+import { writeHeldRow } from '../shortcuts.js';
 import { readVersion } from './reading.js';
-import type { Server } from './server.js';
-import { writeHeldRow } from './shortcuts.js';
-import type { Turn } from './turn.js';
 
 const COMMIT = { name: 'commit', text: 'select * from readu.commit($1,$2,$3,$4,$5,$6,$7,$8,$9,$10,$11)' };
 

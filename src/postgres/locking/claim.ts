@@ -1,4 +1,4 @@
-import type { EngineFile } from '../engine/engine.js';
+import type { EngineFile } from '../../engine/engine.js';
 import type { Want } from './lock-table.js';
 import type { Turn } from './turn.js';
 

@@ -1,7 +1,7 @@
-import type { CompactReport, VerifyReport } from '../engine/engine.js';
-import { errorCode, type ReaduError } from '../errors.js';
+import type { CompactReport, VerifyReport } from '../../engine/engine.js';
+import { errorCode, type ReaduError } from '../../errors.js';
+import type { Server } from '../server.js';
 import { allFiles } from './catalogue.js';
-import type { Server } from './server.js';
 
 // The digest makes the server fetch and decompress every byte.
 const READ_ALL = { text: 'select count(sha256(bytes)) as records from readu.records where file = $1' };

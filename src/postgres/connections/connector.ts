@@ -1,5 +1,5 @@
-import type { Durability } from '../engine/engine.js';
-import { ReaduError } from '../errors.js';
+import type { Durability } from '../../engine/engine.js';
+import { ReaduError } from '../../errors.js';
 import type { Address } from './address.js';
 import { Connection } from './connection.js';
 import { isTrue } from './exchange.js';

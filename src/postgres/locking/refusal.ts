@@ -1,9 +1,9 @@
 // Attempts that do not wait, and the LOCKED answer.
-import type { Locked } from '../engine/engine.js';
-import type { Backend } from './backend.js';
+import type { Locked } from '../../engine/engine.js';
+import type { Backend } from '../backend.js';
+import type { Queryable } from '../connections/exchange.js';
 import { blockersOf } from './blockers.js';
 import type { Claim, Outcome } from './claim.js';
-import type { Queryable } from './exchange.js';
 import { LockTable } from './lock-table.js';
 import { BRIEF_TURN_MS, Turn } from './turn.js';
 

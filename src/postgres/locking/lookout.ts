@@ -2,9 +2,9 @@
 // which throws out the first waiter whose deadlock_timeout ends. It may be one that only stands in the same queue, and
 // it would lose its place. So a queued session that holds locks looks again, through another connection.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ReaduError } from '../errors.js';
+import type { ReaduError } from '../../errors.js';
+import type { Queryable } from '../connections/exchange.js';
 import { findDeadlock, findDeadlockClosedBy } from './deadlock.js';
-import type { Queryable } from './exchange.js';
 import { LockTable, type Want } from './lock-table.js';
 
 /** Most waits are over by then. The pauses double, since a cycle that closes later is found by whoever closes it. */

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { asBuffer } from '../records/bytes.js';
+import { asBuffer } from '../../records/bytes.js';
 
 /** SQL with its parameters as `$1` and so on. With a name, the server plans it once for each connection. */
 export interface Statement {

@@ -3,19 +3,19 @@
 // joins the queue again afterwards, and several waits take turns. Notices show such waits to other sessions meanwhile.
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { onDeadline } from '../engine/deadline.js';
-import type { EngineFile, Locked, WaitOptions } from '../engine/engine.js';
-import { abortedError, closedError } from '../errors.js';
-import type { Backend } from './backend.js';
+import { onDeadline } from '../../engine/deadline.js';
+import type { EngineFile, Locked, WaitOptions } from '../../engine/engine.js';
+import { abortedError, closedError } from '../../errors.js';
+import type { Backend } from '../backend.js';
+import { type Background, JobQueue } from '../connections/job-queue.js';
+import type { Server } from '../server.js';
 import type { Claim, Outcome } from './claim.js';
 import { findDeadlock } from './deadlock.js';
-import { type Background, JobQueue } from './job-queue.js';
 import { Kind, keyOf } from './keys.js';
 import { LockTable, NOTICE_KINDS } from './lock-table.js';
 import { watchForDeadlock } from './lookout.js';
 import { attemptNow, attemptOrRefuse, findRefusal } from './refusal.js';
 import type { Waiter } from './room.js';
-import type { Server } from './server.js';
 import { BRIEF_TURN_MS, FOREVER, Turn } from './turn.js';
 
 /** The mean length of a turn in the server's queue, for one wait among several. */

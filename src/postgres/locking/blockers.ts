@@ -1,4 +1,4 @@
-import type { LockMode } from '../engine/engine.js';
+import type { LockMode } from '../../engine/engine.js';
 import { Kind, keyOf, numberOf } from './keys.js';
 import { findHeld, type LockTable, type Party, type Want } from './lock-table.js';
 

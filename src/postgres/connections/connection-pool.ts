@@ -1,5 +1,5 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { closedError, ReaduError } from '../errors.js';
+import { closedError, ReaduError } from '../../errors.js';
 import type { Address } from './address.js';
 import type { Connection } from './connection.js';
 

@@ -1,4 +1,4 @@
-import { type LockMode, type RecordRef, WHOLE_FILE } from '../engine/engine.js';
+import { type LockMode, type RecordRef, WHOLE_FILE } from '../../engine/engine.js';
 import { type KeySet, Kind, keyOf } from './keys.js';
 import type { Room } from './room.js';
 

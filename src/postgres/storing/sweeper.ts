@@ -1,4 +1,4 @@
-import type { Queryable } from './exchange.js';
+import type { Queryable } from '../connections/exchange.js';
 
 const SWEEP = { name: 'sweep', text: 'select readu.sweep($1) as last' };
 const MISSING_PER_SWEEP = 1000;

@@ -1,4 +1,4 @@
-import { ReaduError } from '../errors.js';
+import { ReaduError } from '../../errors.js';
 import { findDeadlock, leadsTo } from './deadlock.js';
 import type { LockTable, Want } from './lock-table.js';
 
