@@ -1,7 +1,7 @@
-import { performance } from 'node:perf_hooks';
 import { onDeadline } from '../engine/deadline.js';
 import type { EngineFile, WaitOptions } from '../engine/engine.js';
 import { abortedError, ReaduError } from '../errors.js';
+import { clock } from '../os/clock.js';
 
 interface Turn {
   readonly file: EngineFile;
@@ -37,7 +37,7 @@ export class UpdateQueue {
     }
     const line = this.lines.get(key) ?? new Set();
     this.lines.set(key, line);
-    const began = performance.now();
+    const began = clock.now();
     return new Promise((resolve, reject) => {
       const leaveLine = (): void => {
         line.delete(turn);
@@ -48,7 +48,7 @@ export class UpdateQueue {
         start: () => {
           leaveLine();
           const { timeout } = options;
-          resolve({ ...options, timeout: timeout && Math.max(0, timeout - (performance.now() - began)) });
+          resolve({ ...options, timeout: timeout && Math.max(0, timeout - (clock.now() - began)) });
         },
         fail: (error) => {
           leaveLine();

@@ -1,6 +1,8 @@
 import { dirname } from 'node:path';
 import { errorCode, quote, ReaduError } from '../errors.js';
 import { ALL_DIRECTORY_WRITES, CATALOGUE_LOCK, COMPACTION_LOCK } from '../locks/internal-locks.js';
+import { disk, Open } from '../os/disk.js';
+import { flushFile, withFile } from '../os/files.js';
 import { idToOsName } from '../records/os-names.js';
 import {
   filesFolder,
@@ -10,7 +12,6 @@ import {
   requireVacant,
   writeFormat,
 } from '../storage/database-folder.js';
-import { disk, flushFile, Open, withFile } from '../storage/disk.js';
 import type { Folder } from '../storage/folder.js';
 import { listSegments, segmentPath } from '../storage/segments.js';
 import type { LogPosition } from '../storage/store-layout.js';

@@ -1,9 +1,9 @@
-import { setTimeout } from 'node:timers/promises';
 import type { Change, Commit, EngineFile, MaybePromise, RecordRef } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import type { LockOwner } from '../locks/client.js';
 import { ConvoyPacer } from '../locks/convoy-pacer.js';
 import { Flag } from '../locks/layout.js';
+import { sleep } from '../os/clock.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
 import { State } from '../storage/store-layout.js';
 import type { Context } from './context.js';
@@ -83,7 +83,7 @@ export class Committer {
     if (this.durable) return store.flush();
     const pause = this.pacer.afterWrite(handedOver);
     if (pause) return pause;
-    if (store.memory.words[State.congested] && ++this.commits % COMMITS_PER_PAUSE === 0) return setTimeout(1);
+    if (store.memory.words[State.congested] && ++this.commits % COMMITS_PER_PAUSE === 0) return sleep(1);
   }
 
   private async commitWithDirectories(commit: Commit): Promise<void> {

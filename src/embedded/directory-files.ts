@@ -1,5 +1,6 @@
 // Reading and writing directory files. A write of one record is a rename. A transaction is first one frame in the log,
 // where its directory writes stay pending, and hide the folder's records, until they have been carried out.
+
 import type { Change } from '../engine/engine.js';
 import { errorCode, ReaduError, toReaduError } from '../errors.js';
 import { directoryWriteLock } from '../locks/internal-locks.js';
@@ -8,7 +9,7 @@ import type { Folder } from '../storage/folder.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
 import { listPending } from '../storage/scan.js';
 import { State } from '../storage/store-layout.js';
-import type { Context } from './context.js';
+import type { Core } from './core.js';
 
 export interface DirectoryRecord {
   readonly key: number;
@@ -37,7 +38,7 @@ export class DirectoryFiles {
   /** Room for a record's encoding to be larger than the record. */
   private readonly largestFile: number;
 
-  constructor(private readonly context: Context) {
+  constructor(private readonly context: Core) {
     const { durability, maxRecordBytes } = context.share.options;
     this.durable = durability === 'disk';
     this.largestFile = Math.min(MAX_BYTES, 4 * maxRecordBytes + 16);

@@ -19,12 +19,13 @@ import { logFolder, prepareDatabase, requireVacant } from '../storage/database-f
 import { refuseNewerLog } from '../storage/recovery.js';
 import { DEFAULT_SEGMENT_BYTES } from '../storage/store.js';
 import { backup } from './backup.js';
-import { Context, createProcessShare, type ProcessShare } from './context.js';
+import { Context } from './context.js';
 import { createFile, deleteFile } from './file-admin.js';
 import { attachToKeeper, type KeeperLink, startKeeper } from './keeper/link.js';
 import { noSuchFile } from './open-file.js';
 import { salvage } from './salvage.js';
 import { EmbeddedSession } from './session.js';
+import { createProcessShare, type ProcessShare } from './share.js';
 import { verify } from './verify.js';
 
 /** For tests, which need small segments to reach compaction, and a keeper in their own thread to fail its disk. */

@@ -1,10 +1,10 @@
-import { setImmediate } from 'node:timers/promises';
 import type { Damage, VerifyReport } from '../engine/engine.js';
 import { toReaduError } from '../errors.js';
 import { COMPACTION_LOCK } from '../locks/internal-locks.js';
+import { yieldToLoop } from '../os/clock.js';
+import { readToEnd } from '../os/files.js';
 import { MAX_BYTES } from '../records/elements.js';
 import type { Part } from '../storage/catalogue.js';
-import { readToEnd } from '../storage/disk.js';
 import { newKey, readKey } from '../storage/keys.js';
 import { scanFile } from '../storage/scan.js';
 import { damagedItems, isSeal, walkSegment } from '../storage/segment-walk.js';
@@ -125,6 +125,6 @@ async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
       }
     }
     if (!sealed && number < last) problems.push(region(path, bytes.length, 0, 'the end of the segment is missing'));
-    await setImmediate();
+    await yieldToLoop();
   }
 }

@@ -1,8 +1,8 @@
-import { randomInt } from 'node:crypto';
-import { clearInterval, clearTimeout, setImmediate, setInterval, setTimeout } from 'node:timers';
 import { threadId } from 'node:worker_threads';
 import type { LockState } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
+import { clock, type Timer } from '../os/clock.js';
+import { randomWord } from '../os/machine.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { keeperGoneError, type Signals } from '../shared/signals.js';
 import { type ClaimInfo, listClaims, lockState } from './inspection.js';
@@ -46,8 +46,8 @@ export class LockClient {
   private readonly operation = new Operation();
   /** Releases that a full or failing disk kept out of the journal. They go in before anything else does. */
   private readonly owed: (() => void)[] = [];
-  private retryTimer: NodeJS.Timeout | undefined;
-  private strandedTimer: NodeJS.Timeout | undefined;
+  private retryTimer: Timer | undefined;
+  private strandedTimer: Timer | undefined;
   private strandedSoon = false;
   private closed = false;
 
@@ -100,7 +100,7 @@ export class LockClient {
       evicted: false,
     };
     this.inspect(() => this.register(owner));
-    if (owner.port === ANY_PORT) owner.port = randomInt(PORT_COUNT + 1, 2 ** 31);
+    if (owner.port === ANY_PORT) owner.port = PORT_COUNT + 1 + (randomWord() >>> 2);
     return owner;
   }
 
@@ -129,7 +129,7 @@ export class LockClient {
     const outcome = this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id);
     if (outcome.status === 'stranded' && !this.strandedSoon) {
       this.strandedSoon = true;
-      setImmediate(this.serveStranded);
+      clock.soon(this.serveStranded);
     }
     return outcome.status === 'handedOver';
   }
@@ -153,7 +153,7 @@ export class LockClient {
   owe(action: () => void): void {
     if (this.closed || this.signals.stopped) return;
     this.owed.push(action);
-    this.retryTimer ??= setInterval(() => this.inBackground(() => {}), RETRY_RELEASES_MS).unref();
+    this.retryTimer ??= clock.every(RETRY_RELEASES_MS, () => this.inBackground(() => {})).unref();
   }
 
   /** Under the latch. */
@@ -204,12 +204,12 @@ export class LockClient {
   }
 
   /** Whether this process saw its own member file so recently that nobody can have expelled it yet. */
-  readonly isConfirmed = (): boolean => (Date.now() - this.memory.words[Local.confirmedAt]) >>> 0 < CONFIRMATION_MS;
+  readonly isConfirmed = (): boolean => (clock.now() - this.memory.words[Local.confirmedAt]) >>> 0 < CONFIRMATION_MS;
 
   /** Under the latch. The keeper does this often enough that other threads need to only after a long stop. */
   confirmMembership(always = false): void {
     if (!this.isMember || (!always && this.isConfirmed())) return;
-    const now = Date.now();
+    const now = clock.now();
     if (this.members.isAnnounced(this.ownName)) this.memory.words[Local.confirmedAt] = now;
     else this.replica.becomeOutsider();
   }
@@ -235,7 +235,7 @@ export class LockClient {
   /** The thread that released lazily may never come back to its event loop, so each waiter also looks after itself. */
   watchForStranding(): void {
     const delay = OVERTAKE_MICROS / 1000 + 1;
-    this.strandedTimer ??= setTimeout(this.serveStranded, delay).unref();
+    this.strandedTimer ??= clock.after(delay, this.serveStranded).unref();
     this.strandedTimer.refresh();
   }
 
@@ -250,8 +250,8 @@ export class LockClient {
 
   close(): void {
     this.closed = true;
-    clearInterval(this.retryTimer);
-    clearTimeout(this.strandedTimer);
+    this.retryTimer?.close();
+    this.strandedTimer?.close();
     this.memory.close();
     this.replica.close();
   }
@@ -262,7 +262,7 @@ export class LockClient {
     if (this.owed.length === 0) return;
     try {
       for (; this.owed.length > 0; this.owed.shift()) this.owed[0]();
-      clearInterval(this.retryTimer);
+      this.retryTimer?.close();
       this.retryTimer = undefined;
     } catch (error) {
       this.leave();

@@ -1,5 +1,4 @@
-import { performance } from 'node:perf_hooks';
-import { setTimeout } from 'node:timers/promises';
+import { clock, sleep } from '../os/clock.js';
 import { OVERTAKE_MICROS } from './layout.js';
 
 const OVERTAKE_MS = OVERTAKE_MICROS / 1000;
@@ -24,13 +23,13 @@ export class ConvoyPacer {
   private pause = 0;
 
   noteWait(id: string, wait: Promise<unknown>): void {
-    const now = performance.now();
+    const now = clock.now();
     // It may have found the lock free a few times since it last handed it over.
     this.looping = id === this.id && now - this.resumedAt < (this.writes + 1) * LOOP_MS;
     if (id !== this.id) this.pause = 0;
     this.id = id;
     const noteGrant = (): void => {
-      this.grantedAt = performance.now();
+      this.grantedAt = clock.now();
       this.writes = 0;
     };
     wait.then(noteGrant, noteGrant);
@@ -40,7 +39,7 @@ export class ConvoyPacer {
   afterWrite(handedOver: boolean): Promise<void> | undefined {
     this.writes++;
     if (!handedOver) return undefined;
-    this.resumedAt = performance.now();
+    this.resumedAt = clock.now();
     const turn = this.resumedAt - this.grantedAt;
     // Beside a lock that is held for long, the cost of a switch is nothing.
     const inConvoy = this.looping && turn / this.writes < OVERTAKE_MS / 2;
@@ -49,8 +48,8 @@ export class ConvoyPacer {
     else if (turn < 2 * OVERTAKE_MS) this.pause = Math.min(LONGEST_PAUSE_MS, Math.max(SEED_MS, this.pause * 1.5));
     else this.pause *= 0.9;
     if (!inConvoy || this.pause < 1) return undefined;
-    return setTimeout(Math.floor(this.pause)).then(() => {
-      this.resumedAt = performance.now();
+    return sleep(Math.floor(this.pause)).then(() => {
+      this.resumedAt = clock.now();
     });
   }
 }

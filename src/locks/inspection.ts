@@ -1,8 +1,9 @@
 // Questions about the lock table that change nothing. The caller holds the latch.
+
 import type { LockInfo, LockMode, LockState } from '../engine/engine.js';
+import { clock } from '../os/clock.js';
 import { Claim, Flag, Lock, Member, SERIAL, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
-import { monotonicMs } from './operation.js';
 
 /** A row of the listing as the table has it: the file by its key, and an empty id for a file lock. */
 export interface ClaimInfo extends Omit<LockInfo, 'file' | 'id'> {
@@ -18,7 +19,7 @@ export function modeOf(nodes: Nodes, claim: number): LockMode {
 
 /** Holders, then waiters in order of arrival. A write that waits for a file lock is listed as wanting the file. */
 export function listClaims(nodes: Nodes): ClaimInfo[] {
-  const now = monotonicMs();
+  const now = clock.now();
   const describe = (claim: number, state: ClaimInfo['state']): ClaimInfo => {
     const lock = nodes.get(claim + Claim.lock);
     const session = nodes.get(claim + Claim.session);

@@ -1,19 +1,11 @@
 // One segment of the lock journal. docs/formats/locks.md has the layout.
+
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { newerFormatError } from '../errors.js';
-import {
-  appendOnce,
-  createOnce,
-  disk,
-  ifPresent,
-  isKernelBootId,
-  listNumbered,
-  numberedPath,
-  Open,
-  quietly,
-  readInto,
-} from '../storage/disk.js';
-import { createMarker, MARKER_BYTES } from '../storage/marker.js';
+import { disk, Open } from '../os/disk.js';
+import { appendOnce, createOnce, ifPresent, listNumbered, numberedPath, quietly, readInto } from '../os/files.js';
+import { isKernelBootId, machine } from '../os/machine.js';
+import { createMarker, MARKER_BYTES } from '../os/marker.js';
 import { MAX_OP_WORDS, Op, type Operation } from './operation.js';
 
 const JOURNAL_VERSION = 1;
@@ -49,7 +41,7 @@ export function newestJournal(folder: string): number {
 
 /** It is 0 where the OS gives no boot id. */
 function bootStamp(): number {
-  const boot = disk.bootId();
+  const boot = machine.bootId();
   return isKernelBootId(boot) ? crc32(boot) : 0;
 }
 

@@ -17,7 +17,7 @@ export const enum Local {
   sealed = 7,
   /** Tells this process's journal entries apart. */
   sequence = 8,
-  /** The wall clock, in milliseconds modulo 2^32, when this process last saw that it is still a member. */
+  /** `clock.now`, in milliseconds modulo 2^32, when this process last saw that it is still a member. */
   confirmedAt = 9,
   /** The pid whose answer a process that has not joined is waiting for. */
   awaitedPid = 10,

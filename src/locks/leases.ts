@@ -1,26 +1,31 @@
-// Importing proper-lockfile adds signal listeners to the thread that does it, so only the keeper loads this file.
-import { rmSync } from 'node:fs';
-import { performance } from 'node:perf_hooks';
-import lockfile from 'proper-lockfile';
-import { quietly } from '../storage/disk.js';
-import { isStoppedByPs } from './liveness.js';
-import { CONFIRMATION_MS, type Members } from './members.js';
+import { clock } from '../os/clock.js';
+import { disk } from '../os/disk.js';
+import { ifPresent, quietly } from '../os/files.js';
+import { LEASE_RENEWAL_MS, lease } from '../os/lease.js';
+import { isStoppedByPs } from '../os/liveness.js';
+import { EXPULSION_MS, type Members } from './members.js';
 
-const REFRESH_MS = 1000;
-const STALE_MS = 5000;
-/** After a laptop's sleep every lease looks lapsed, until each holder has had time to refresh its own. */
-const LAPSE_WATCH_MS = 1.5 * REFRESH_MS;
+/** How long a lease must be seen to stand still. */
+const LAPSE_MS = 6 * LEASE_RENEWAL_MS;
+/** A longer pause between two looks is this process's own stop or the machine's sleep, and counts as no more. */
+const LONGEST_STEP_MS = 500;
 const SUFFIX = '.lease';
 
-export type Verdict = 'alive' | 'stopped' | 'dead' | 'expelled';
+/** `unsure`: it has given no sign of life yet, and its time is not up. */
+export type Verdict = 'alive' | 'unsure' | 'stopped' | 'dead' | 'expelled';
 
-/**
- * This process's lease, and the judge of the others' lives. Every call is synchronous, and so is the lease's renewal:
- * Node's thread pool is shared with the application, which may keep it busy for any length of time.
- */
+interface Watch {
+  /** The lease's time of change. It is only ever compared with itself, so no clock need be right. */
+  stamp: number | undefined;
+  lookedAt: number;
+  stillFor: number;
+  hasMoved: boolean;
+}
+
+/** This process's lease, and the judge of the others' lives. */
 export class Leases {
   private release: (() => void) | undefined;
-  private readonly lapsedSince = new Map<string, number>();
+  private readonly watches = new Map<string, Watch>();
   private readonly missingSince = new Map<string, number>();
 
   constructor(private readonly members: Members) {}
@@ -32,13 +37,9 @@ export class Leases {
   /** No other process ever takes this lease, so the race to reclaim a stale proper-lockfile lock cannot arise. */
   take(name: string): void {
     this.remove(name);
-    this.release = lockfile.lockSync(this.members.path(name), {
-      ...this.options(name),
-      update: REFRESH_MS,
-      // The default throws from a timer. The keeper takes the lease again, and membership is judged by the file.
-      onCompromised: () => {
-        this.release = undefined;
-      },
+    // If it is lost the keeper takes it again, and membership is judged by the file.
+    this.release = lease.take(this.path(name), () => {
+      this.release = undefined;
     });
   }
 
@@ -52,47 +53,61 @@ export class Leases {
    * The OS is believed where it can tell. Elsewhere a lapsed lease costs a process its file, and it is `expelled` once
    * that has been gone for so long that it cannot still be writing on the strength of having seen it.
    */
-  judge(name: string, announced: boolean): Verdict {
+  judge(name: string): Verdict {
     const life = this.members.life(name);
     if (life === 'dead') return life;
-    if (!announced) return lasted(this.missingSince, name, CONFIRMATION_MS * 1.2) ? 'expelled' : 'alive';
+    if (!this.members.isAnnounced(name)) {
+      const since = this.missingSince.get(name) ?? clock.now();
+      this.missingSince.set(name, since);
+      return clock.now() - since >= EXPULSION_MS ? 'expelled' : 'unsure';
+    }
     this.missingSince.delete(name);
     if (life !== 'unknown') return life;
-    if (lockfile.checkSync(this.members.path(name), this.options(name))) {
-      this.lapsedSince.delete(name);
-    } else if (lasted(this.lapsedSince, name, LAPSE_WATCH_MS)) {
-      this.lapsedSince.delete(name);
-      const identity = this.members.identity(name);
-      if (identity && isStoppedByPs(identity, this.members.self)) return 'stopped';
+    const watch = this.watch(name);
+    if (watch.stillFor < LAPSE_MS) return watch.hasMoved ? 'alive' : 'unsure';
+    const identity = this.members.announcement(name);
+    if (!identity || !isStoppedByPs(identity, this.members.self)) {
       this.forget(name);
+      return 'unsure';
     }
-    return 'alive';
+    watch.stillFor = LAPSE_MS - LEASE_RENEWAL_MS;
+    watch.hasMoved = true;
+    return 'stopped';
   }
 
   /** Removes what a process that is gone has left. */
   forget(name: string): void {
-    this.lapsedSince.delete(name);
+    this.watches.delete(name);
     this.missingSince.delete(name);
     quietly(() => this.remove(name));
     this.members.withdraw(name);
   }
 
+  /** Drops what is known of every process but these. */
+  keepOnly(names: { has(name: string): boolean }): void {
+    for (const known of [this.watches, this.missingSince]) {
+      for (const name of known.keys()) if (!names.has(name)) known.delete(name);
+    }
+  }
+
+  private watch(name: string): Watch {
+    const stamp = disk.stat(this.path(name))?.mtimeMs;
+    const now = clock.now();
+    const watch = this.watches.get(name) ?? { stamp, lookedAt: now, stillFor: 0, hasMoved: false };
+    const moved = stamp !== undefined && stamp !== watch.stamp;
+    watch.stillFor = moved ? 0 : watch.stillFor + Math.min(now - watch.lookedAt, LONGEST_STEP_MS);
+    watch.hasMoved ||= moved;
+    watch.stamp = stamp;
+    watch.lookedAt = now;
+    this.watches.set(name, watch);
+    return watch;
+  }
+
   private remove(name: string): void {
-    rmSync(this.path(name), { recursive: true, force: true });
+    ifPresent(() => disk.removeEmptyFolder(this.path(name)));
   }
 
   private path(name: string): string {
     return `${this.members.folder}/${name}${SUFFIX}`;
   }
-
-  private options(name: string): { lockfilePath: string; realpath: boolean; stale: number } {
-    return { lockfilePath: this.path(name), realpath: false, stale: STALE_MS };
-  }
-}
-
-/** Whether something that is so now has been so for `duration`. */
-function lasted(since: Map<string, number>, name: string, duration: number): boolean {
-  const start = since.get(name) ?? performance.now();
-  since.set(name, start);
-  return performance.now() - start >= duration;
 }

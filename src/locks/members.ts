@@ -1,7 +1,9 @@
 // The file by which each process that has the database open announces itself. It is also that process's doorbell.
-import { randomBytes } from 'node:crypto';
-import { createOnce, disk, Open, quietly, readFile, withFile } from '../storage/disk.js';
-import { type Identity, type Life, lifeOf } from './liveness.js';
+
+import { disk, Open } from '../os/disk.js';
+import { createOnce, quietly, readFile, withFile } from '../os/files.js';
+import { type Life, lifeOf } from '../os/liveness.js';
+import { type Identity, machine } from '../os/machine.js';
 
 const SUFFIX = '.member';
 
@@ -10,6 +12,9 @@ const RING = Buffer.from(' ');
 
 /** How long a process may go on writing after it last saw its own file. */
 export const CONFIRMATION_MS = 1000;
+
+/** How long its file must have been gone before it is fenced off. */
+export const EXPULSION_MS = 1.2 * CONFIRMATION_MS;
 
 export interface MemberId {
   high: number;
@@ -22,7 +27,7 @@ interface Announcement extends Identity {
 }
 
 export function newMemberId(): MemberId {
-  const bytes = randomBytes(8);
+  const bytes = machine.randomBytes(8);
   return { high: bytes.readInt32BE(0), low: bytes.readInt32BE(4) || 1 };
 }
 
@@ -69,7 +74,7 @@ export class Members {
     quietly(() => withFile(this.path(name), Open.change, (fd) => disk.write(fd, RING, 0, RING.length, 0)));
   }
 
-  identity(name: string): Identity | undefined {
+  announcement(name: string): Identity | undefined {
     return this.known.get(name);
   }
 

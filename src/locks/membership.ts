@@ -1,7 +1,8 @@
 // The keeper's part in the lock journal: joining, burying the dead, and going from alone to together and back.
-import { type FSWatcher, watch } from 'node:fs';
-import { performance } from 'node:perf_hooks';
-import { quietly } from '../storage/disk.js';
+
+import { clock } from '../os/clock.js';
+import { disk } from '../os/disk.js';
+import { quietly } from '../os/files.js';
 import type { LockClient } from './client.js';
 import { newestJournal } from './journal-file.js';
 import { Local, Member, SERIAL, Standing, Table } from './layout.js';
@@ -32,7 +33,7 @@ export class Membership {
   /** Whether `id` has been a member's. If this process is put out, it comes back under a new one. */
   private idIsSpent = false;
   private readonly formerNames = new Set<string>();
-  private bell: FSWatcher | undefined;
+  private stopBell: (() => void) | undefined;
   private companySeenAt = 0;
 
   constructor(
@@ -44,7 +45,7 @@ export class Membership {
 
   /** Without a working bell, the journal must be polled. */
   get hasBell(): boolean {
-    return this.bell !== undefined;
+    return this.stopBell !== undefined;
   }
 
   /** `mayBeAlone` is false when this process must keep to the journal whatever the company. */
@@ -59,7 +60,7 @@ export class Membership {
     if (!client.isMember && !(await this.join())) return;
 
     const company = this.buryDead();
-    if (company || !mayBeAlone) this.companySeenAt = performance.now();
+    if (company || !mayBeAlone) this.companySeenAt = clock.now();
     const wantsAlone = !company && mayBeAlone;
     if (!wantsAlone) this.hooks.setAlone(false);
     const standing = client.inspect(() => {
@@ -67,7 +68,7 @@ export class Membership {
         client.replica.restartJournal(true);
         for (const name of client.members.names()) if (name !== client.ownName) client.members.ring(name);
       } else if (wantsAlone && client.replica.standing === Standing.together) {
-        if (performance.now() - this.companySeenAt > ALONE_AFTER_MS) client.submitAsMember(Kind.goAlone);
+        if (clock.now() - this.companySeenAt > ALONE_AFTER_MS) client.submitAsMember(Kind.goAlone);
       }
       return client.replica.standing;
     });
@@ -81,7 +82,7 @@ export class Membership {
 
   leave(): void {
     const { client, id } = this;
-    this.bell?.close();
+    this.stopBell?.();
     if (!id) return;
     try {
       client.inspect(() => {
@@ -100,8 +101,8 @@ export class Membership {
   private takeNewIdentity(): void {
     const { client } = this;
     this.hooks.setAlone(false);
-    this.bell?.close();
-    this.bell = undefined;
+    this.stopBell?.();
+    this.stopBell = undefined;
     this.leases.giveUp();
     if (this.id) {
       this.formerNames.add(memberName(this.id));
@@ -113,9 +114,8 @@ export class Membership {
     this.idIsSpent = false;
     client.members.announce(client.ownName);
     try {
-      this.bell = watch(client.members.path(client.ownName), () => this.hooks.onRing());
-      this.bell.on('error', () => {
-        this.bell = undefined;
+      this.stopBell = disk.watch(client.members.path(client.ownName), this.hooks.onRing, () => {
+        this.stopBell = undefined;
       });
     } catch {
       // The user's inotify instances can run out.
@@ -147,7 +147,7 @@ export class Membership {
     memory.run(() => {
       memory.set(Local.member, own());
       memory.add(Local.epoch, 1);
-      memory.set(Local.confirmedAt, Date.now() - 2 ** 30);
+      memory.set(Local.confirmedAt, clock.now() - 2 ** 30);
       memory.set(Local.standing, first ? Standing.alone : Standing.together);
     });
     this.idIsSpent = true;
@@ -204,7 +204,7 @@ export class Membership {
   private judge(name: string): Verdict {
     // This process's own threads may have checked their locks under its former name, and be about to write.
     if (this.formerNames.has(name)) return 'expelled';
-    return this.leases.judge(name, this.client.members.isAnnounced(name));
+    return this.leases.judge(name);
   }
 
   private tableMembers(): MemberId[] {

@@ -1,4 +1,4 @@
-import { performance } from 'node:perf_hooks';
+import { clock } from '../os/clock.js';
 import { writeText } from '../records/bytes.js';
 
 /** Everything that changes the lock table. The same words are applied in memory and appended to the journal. */
@@ -47,19 +47,6 @@ export function textWords(byteLength: number): number {
   return 1 + ((byteLength + 3) >> 2);
 }
 
-/** `performance.now` is the cheap way to read the monotonic clock that all processes of a machine share. */
-const CLOCK_ORIGIN_MS = measureClockOrigin();
-
-function measureClockOrigin(): number {
-  // Being descheduled between the two readings can only make a sample too small.
-  const samples = [0, 1, 2].map(() => Number(process.hrtime.bigint()) / 1e6 - performance.now());
-  return Math.max(...samples);
-}
-
-export function monotonicMs(): number {
-  return CLOCK_ORIGIN_MS + performance.now();
-}
-
 /** A reusable buffer in which a thread writes its next operation. */
 export class Operation {
   readonly words = new Int32Array(MAX_OP_WORDS);
@@ -74,7 +61,7 @@ export class Operation {
     words[Op.first] = first;
     words[Op.second] = second;
     words[Op.third] = third;
-    const now = monotonicMs();
+    const now = clock.now();
     const seconds = Math.floor(now / 1000);
     words[Op.seconds] = seconds;
     words[Op.micros] = (now - seconds * 1000) * 1000;

@@ -1,8 +1,7 @@
-import { performance } from 'node:perf_hooks';
-import { clearInterval, setInterval } from 'node:timers';
 import { onDeadline } from '../engine/deadline.js';
 import type { Granted, Locked, MaybePromise, WaitOptions } from '../engine/engine.js';
 import { describeRecord, ReaduError } from '../errors.js';
+import { clock } from '../os/clock.js';
 import type { LockClient, LockOwner } from './client.js';
 import { Flag, Local } from './layout.js';
 import { Kind } from './operation.js';
@@ -34,7 +33,7 @@ export class Waits {
   private readonly bySerial = new Map<number, Wait>();
   private readonly awaitingMembership = new Set<() => void>();
   /** A pending `Atomics.waitAsync` does not keep Node alive, so this does. */
-  private readonly keepAlive = setInterval(() => {}, 2 ** 30).unref();
+  private readonly keepAlive = clock.every(2 ** 30, () => {}).unref();
   private heard = 0;
   private listening = false;
   private draining = false;
@@ -82,7 +81,7 @@ export class Waits {
           else resolve(result);
         },
       };
-      const disarm = onDeadline(options, performance.now(), (aborted) => this.giveUp(wait, aborted));
+      const disarm = onDeadline(options, clock.now(), (aborted) => this.giveUp(wait, aborted));
       this.all.add(wait);
       this.noteQueued(wait, outcome);
       this.listen();
@@ -108,7 +107,7 @@ export class Waits {
   close(error: Error): void {
     for (const wait of this.all) wait.end(error);
     this.wakeMembershipWaits();
-    clearInterval(this.keepAlive);
+    this.keepAlive.close();
     // Ends the pending waitAsync, which would keep the shared memory from being freed.
     this.client.signals.ring(this.client.slot);
   }

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import type { FileDefinition } from '../engine/engine.js';
 import { errorCode, ReaduError } from '../errors.js';
+import { disk } from '../os/disk.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
-import { disk } from './disk.js';
 import { Folder } from './folder.js';
 import { type FrameItem, ItemKind } from './frame.js';
 import { listFile } from './scan.js';

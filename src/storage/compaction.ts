@@ -1,8 +1,10 @@
 // Giving space back: the live records of the oldest segment are appended again, and the segment is deleted. Oldest
 // first, so that a deletion is never dropped while an older version of its record could still be replayed.
-import { setImmediate } from 'node:timers/promises';
+
 import { ReaduError } from '../errors.js';
-import { disk, ifPresent, readToEnd } from './disk.js';
+import { yieldToLoop } from '../os/clock.js';
+import { disk } from '../os/disk.js';
+import { ifPresent, readToEnd } from '../os/files.js';
 import {
   type CopiedItem,
   Foot,
@@ -118,7 +120,7 @@ async function findLive(store: Store, number: number, bytes: Buffer, marker: Buf
     forEachItem(piece.frame, collect);
     if (piece.end < nextTurn) continue;
     nextTurn = piece.end + BATCHES_PER_TURN * BATCH_BYTES;
-    await setImmediate();
+    await yieldToLoop();
   }
   store.inspect(sift);
   return sealed ? live : undefined;
@@ -140,7 +142,7 @@ async function findLiveByIndex(store: Store, number: number): Promise<Candidate[
     }
     return node < index.end;
   };
-  for (let slices = 1; store.inspect(scanSlice); slices++) if (slices % SLICES_PER_TURN === 0) await setImmediate();
+  for (let slices = 1; store.inspect(scanSlice); slices++) if (slices % SLICES_PER_TURN === 0) await yieldToLoop();
   return live;
 }
 
@@ -163,9 +165,9 @@ async function move(store: Store, number: number, bytes: Buffer, candidates: Can
       );
     remaining.push(...stillThere(batch)[0]);
     start = end;
-    if (batches % BATCHES_PER_TURN === 0) await setImmediate();
+    if (batches % BATCHES_PER_TURN === 0) await yieldToLoop();
   }
-  await setImmediate();
+  await yieldToLoop();
   return remaining;
 }
 

@@ -1,23 +1,14 @@
 // The folder that is a database: its format version and its subfolders.
-import { statfsSync } from 'node:fs';
+
 import { dirname } from 'node:path';
 import { errorCode, newerFormatError, quote, ReaduError } from '../errors.js';
-import { disk, ifPresent, readFile, replaceDurably } from './disk.js';
+import { disk } from '../os/disk.js';
+import { ifPresent, readFile, replaceDurably } from '../os/files.js';
 
 const DATABASE_VERSION = 1;
 const FORMAT_FILE = 'readu.json';
 /** The name of a segment, or of the folder of a directory file. */
 const OWN_DATA = /^(\d{10}\.log|(linked-)?\d+)$/;
-
-/** By their Linux magic numbers. Appends from several machines to one of these overwrite each other. */
-const NETWORK_FILE_SYSTEMS = new Map([
-  [0x6969, 'NFS'],
-  [0x517b, 'SMB'],
-  [0xff534d42, 'CIFS'],
-  [0xfe534d42, 'SMB2'],
-  [0x00c36400, 'CephFS'],
-  [0x5346414f, 'AFS'],
-]);
 
 export const formatPath = (root: string): string => `${root}/${FORMAT_FILE}`;
 export const logFolder = (root: string): string => `${root}/log`;
@@ -91,11 +82,11 @@ function checkFormat(root: string, bytes: Buffer): void {
 }
 
 function refuseNetworkFileSystem(path: string): void {
-  const name = process.platform === 'linux' ? NETWORK_FILE_SYSTEMS.get(statfsSync(path).type >>> 0) : undefined;
-  if (name || /^\\\\(?![?.]\\[a-z]:)/i.test(path)) {
+  const { name, reach } = disk.fileSystem(disk.realPath(path));
+  if (reach === 'network') {
     throw new ReaduError(
       'UNSUPPORTED',
-      `${quote(path)} is on a network file system (${name ?? 'a Windows share'}), where appends are not safe; for several machines open a postgres:// URL`,
+      `${quote(path)} is on a network file system (${name}), where appends are not safe; for several machines open a postgres:// URL`,
     );
   }
 }

@@ -1,27 +1,15 @@
-import fs from 'node:fs';
+import type fs from 'node:fs';
 import { basename } from 'node:path';
-import { setImmediate } from 'node:timers/promises';
 import { errorCode, quote, ReaduError } from '../errors.js';
+import { yieldToLoop } from '../os/clock.js';
+import { disk, Open } from '../os/disk.js';
+import { flushFile, ifPresent, quietly, readInto, sweepTemporary, writeAll, writeTemporary } from '../os/files.js';
 import { tooLarge } from '../records/elements.js';
 import { idToOsName, osNameToId } from '../records/os-names.js';
-import {
-  disk,
-  flushFile,
-  ifPresent,
-  Open,
-  quietly,
-  readInto,
-  sweepTemporary,
-  writeAll,
-  writeTemporary,
-} from './disk.js';
 import { GroupFlush } from './group-flush.js';
 
 const MAX_NAME_BYTES = 255;
 const NAMES_PER_BATCH = 1024;
-
-/** A link could lead out of the folder, and opening a pipe would hang. Windows has neither flag. */
-const READ_RECORD = Open.read | (fs.constants.O_NOFOLLOW ?? 0) | (fs.constants.O_NONBLOCK ?? 0);
 
 const WINDOWS_REFUSES = /^(con|prn|aux|nul|com\d|lpt\d)(\..*)?$|[. ]$|[|\p{Cc}]/iu;
 
@@ -53,7 +41,7 @@ export class Folder {
   read(id: string, maxBytes: number): Uint8Array | undefined {
     let fd: number;
     try {
-      fd = disk.open(this.pathOf(id), READ_RECORD);
+      fd = disk.open(this.pathOf(id), Open.readPlainFile);
     } catch (error) {
       if (errorCode(error) === 'ELOOP') throw notARecord('a symbolic link');
       if (errorCode(error) !== 'ENOENT') throw error;
@@ -109,7 +97,7 @@ export class Folder {
         else if (ids.push(id) === NAMES_PER_BATCH) {
           yield ids;
           ids = [];
-          await setImmediate();
+          await yieldToLoop();
         }
       }
       yield ids;

@@ -1,5 +1,7 @@
 // Reading frames, and telling a torn one from a damaged one. Every process must come to the same verdicts, however
 // much of a frame that is still being appended it happens to see.
+
+import { MARKER_BYTES } from '../os/marker.js';
 import { checksum, readWord } from './checksum.js';
 import {
   Foot,
@@ -15,7 +17,6 @@ import {
   writeRow,
 } from './frame.js';
 import { fillKey, newKey } from './keys.js';
-import { MARKER_BYTES } from './marker.js';
 
 const SMALLEST_FRAME = Head.size + Foot.size;
 

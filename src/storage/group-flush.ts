@@ -1,3 +1,4 @@
+import { clock } from '../os/clock.js';
 /** Lets every writer that asks while a flush is under way share the next one. */
 export class GroupFlush {
   private running: Promise<unknown> = Promise.resolve();
@@ -18,7 +19,7 @@ export class GroupFlush {
   }
 }
 
-/** A tick that is queued from a microtask runs when all microtasks have, so the writers just woken can join in. */
+/** So that the writers just woken can join in. */
 function afterOtherTasks(): Promise<void> {
-  return new Promise((resolve) => process.nextTick(resolve));
+  return new Promise((resolve) => clock.afterMicrotasks(resolve));
 }

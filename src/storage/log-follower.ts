@@ -1,7 +1,8 @@
 import { ReaduError } from '../errors.js';
+import { disk } from '../os/disk.js';
+import { readToEnd } from '../os/files.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { readWord } from './checksum.js';
-import { disk, readToEnd } from './disk.js';
 import { ALWAYS, type Frame, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
 import { pieceAt, soundFrame } from './frame-reader.js';
 import { type Key, newKey, readKey } from './keys.js';

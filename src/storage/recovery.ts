@@ -1,19 +1,19 @@
 // Making the log fit to append to. A killed process needs nothing done, since readers pass over a torn frame; this is
 // for what a power cut or a failed flush leaves.
+
+import { disk, Open } from '../os/disk.js';
 import {
   appendOnce,
-  disk,
   flushFile,
   ifPresent,
-  isSameBoot,
-  Open,
   readFile,
   readInto,
   replaceDurably,
   sweepTemporary,
   withFile,
-} from './disk.js';
-import { MARKER_LEAD } from './marker.js';
+} from '../os/files.js';
+import { isSameBoot, machine } from '../os/machine.js';
+import { MARKER_LEAD } from '../os/marker.js';
 import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
 import {
   appendSeal,
@@ -59,7 +59,7 @@ export async function openLog(store: Store, first: boolean, writer: number): Pro
     memory.set(State.flushedSegment, Math.max(trusted?.segment ?? 0, oldest));
     memory.set(State.flushedOffset, trusted && trusted.segment >= oldest ? trusted.offset : 0);
   });
-  if (!first || (trusted && isSameBoot(trusted.boot, disk.bootId()))) return;
+  if (!first || (trusted && isSameBoot(trusted.boot, machine.bootId()))) return;
   await store.flush();
   await writeWatermark(folder, loadedTo);
 }
@@ -91,7 +91,7 @@ async function repair(folder: string, watermark: Watermark | undefined): Promise
 
 /** The first point after the watermark from which the log cannot be trusted. Offset 0 is a whole segment. */
 function findCut(folder: string, watermark: Watermark): LogPosition | undefined {
-  const restarted = !isSameBoot(watermark.boot, disk.bootId());
+  const restarted = !isSameBoot(watermark.boot, machine.bootId());
   const all = listSegments(folder);
   const numbers = all.filter((number) => number >= watermark.segment);
   for (const [index, segment] of numbers.entries()) {

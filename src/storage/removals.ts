@@ -1,4 +1,4 @@
-import { readInto } from './disk.js';
+import { readInto } from '../os/files.js';
 import { forEachItem, ItemKind, Row } from './frame.js';
 import { type Key, newKey, readKey } from './keys.js';
 import { walkSegment } from './segment-walk.js';

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { yieldToLoop } from '../os/clock.js';
 import type { Store } from './store.js';
 import { Node, State } from './store-layout.js';
 
@@ -50,7 +50,7 @@ export async function* scanFile(store: Store, file: number): AsyncGenerator<List
         next = store.index.scanBucket(next, visit);
       return batch;
     });
-    await setImmediate();
+    await yieldToLoop();
   }
 }
 

@@ -1,23 +1,23 @@
 // The numbered files that the log is made of.
-import { clearInterval, setInterval } from 'node:timers';
+
 import { newerFormatError } from '../errors.js';
-import { checksum, readWord, writeWord } from './checksum.js';
+import { clock, type Timer } from '../os/clock.js';
+import { disk, Open } from '../os/disk.js';
 import {
   appendOnce,
   createOnce,
-  disk,
   ifPresent,
   listNumbered,
   numberedPath,
-  Open,
   quietly,
   readInto,
   readToEnd,
   withFile,
   writeAll,
-} from './disk.js';
+} from '../os/files.js';
+import { createMarker, MARKER_BYTES } from '../os/marker.js';
+import { checksum, readWord, writeWord } from './checksum.js';
 import { ALWAYS, buildFrame, ItemKind, stampFrame } from './frame.js';
-import { createMarker, MARKER_BYTES } from './marker.js';
 import type { LogPosition } from './store-layout.js';
 
 const LOG_VERSION = 1;
@@ -104,7 +104,7 @@ export function redirty(folder: string, from: LogPosition): void {
 export class Segments {
   private readonly opened = new Map<number, Segment>();
   private latest: Segment | undefined;
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
 
   constructor(
     readonly folder: string,
@@ -129,7 +129,7 @@ export class Segments {
       this.release(segment);
     }
     if (this.opened.size > 0) return;
-    clearInterval(this.timer);
+    this.timer?.close();
     this.timer = undefined;
   }
 
@@ -158,7 +158,7 @@ export class Segments {
       if (this.opened.size >= MOST_OPEN) this.closeAll(this.currentNumber());
       segment = { number, fd, marker: markers[0], headerIsWhole: markers.length === 2, users: 1 };
       this.opened.set(number, segment);
-      this.timer ??= setInterval(() => this.closeAll(this.currentNumber()), CLOSE_IDLE_MS).unref();
+      this.timer ??= clock.every(CLOSE_IDLE_MS, () => this.closeAll(this.currentNumber())).unref();
       return segment;
     } finally {
       if (!segment) disk.close(fd);

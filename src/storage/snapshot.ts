@@ -1,7 +1,9 @@
 // A copy of the index on disk, so that opening reads only the log's tail. It is never needed: the log has everything.
+
 import { crc32 } from 'node:zlib';
+import { disk, Open } from '../os/disk.js';
+import { ifPresent, readInto, withFile, writeAll, writeTemporary } from '../os/files.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { disk, ifPresent, Open, readInto, withFile, writeAll, writeTemporary } from './disk.js';
 import type { RecordIndex } from './record-index.js';
 import type { Segments } from './segments.js';
 import { type LogPosition, Node, State } from './store-layout.js';

@@ -1,9 +1,10 @@
-import { randomInt } from 'node:crypto';
 import { ReaduError, toReaduError } from '../errors.js';
+import { disk } from '../os/disk.js';
+import { appendOnce, quietly, readInto } from '../os/files.js';
+import { randomWord } from '../os/machine.js';
 import { createMemory, GuardedMemory, type MemoryBuffers } from '../shared/guarded-memory.js';
 import type { Patience } from '../shared/latch.js';
 import { readWord } from './checksum.js';
-import { appendOnce, disk, quietly, readInto } from './disk.js';
 import {
   ALWAYS,
   buildFrame,
@@ -37,7 +38,7 @@ export const DEFAULT_SEGMENT_BYTES = 8 * 2 ** 20;
 export function createStoreBuffers(cacheBytes: number, segmentBytes: number): StoreBuffers {
   const memory = createMemory(State.nodes, MAX_STORE_BYTES);
   const words = new Int32Array(memory.data);
-  words[State.hashSeed] = randomInt(2 ** 32);
+  words[State.hashSeed] = randomWord();
   // A node's lap of 0 must never be this one or the last.
   words[State.cacheLap] = 2;
   return { memory, cache: new SharedArrayBuffer(cacheBytes - (cacheBytes % 4)), segmentBytes };

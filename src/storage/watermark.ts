@@ -1,8 +1,10 @@
 // How far the log is known to be on the disk. Damage before that point is corruption; after it, and after a restart of
 // the machine, it is what a power cut leaves.
+
 import { crc32 } from 'node:zlib';
 import { newerFormatError } from '../errors.js';
-import { disk, readFile, replaceDurably } from './disk.js';
+import { readFile, replaceDurably } from '../os/files.js';
+import { machine } from '../os/machine.js';
 import { isBefore, type LogPosition } from './store-layout.js';
 
 const WATERMARK_VERSION = 1;
@@ -23,12 +25,12 @@ function encode({ segment, offset }: LogPosition, boot: string): Buffer {
 }
 
 /** For whoever has the log to itself. */
-export function writeWatermark(folder: string, position: LogPosition, boot = disk.bootId()): Promise<void> {
+export function writeWatermark(folder: string, position: LogPosition, boot = machine.bootId()): Promise<void> {
   return replaceDurably(watermarkPath(folder), encode(position, boot));
 }
 
 /** Leaves a later one that another writer has put there meanwhile, or recovery could cut what was flushed. */
-export function advanceWatermark(folder: string, position: LogPosition, boot = disk.bootId()): Promise<void> {
+export function advanceWatermark(folder: string, position: LogPosition, boot = machine.bootId()): Promise<void> {
   const isOvertaken = (): boolean => isBefore(position, readWatermark(folder) ?? position);
   return replaceDurably(watermarkPath(folder), encode(position, boot), isOvertaken);
 }

@@ -1,8 +1,8 @@
 // A failure between two steps of joining, sharing or following the lock journal.
 import fs from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
-import { lifeOf, ownIdentity } from '../../dist/locks/liveness.js';
-import { disk } from '../../dist/storage/disk.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { lifeOf } from '../../dist/os/liveness.js';
+import { machine } from '../../dist/os/machine.js';
 import { expectError } from '../support/database.js';
 import { openByHand, openStock, pauseNext, replaceDisk, soon, systemError } from './support.js';
 
@@ -58,12 +58,13 @@ test('a process that cannot read the boot id joins the same table as one that ca
   await mine.readu('A');
   const { locks } = lone.keeper.context;
   locks.inspect(() => locks.replica.restartJournal(true));
-  replaceDisk('bootId', () => '1700000000');
+  const boot = vi.spyOn(machine, 'bootId').mockReturnValue('1700000000');
+  onTestFinished(() => boot.mockRestore());
   expect(await lone.db.locks()).toMatchObject([{ id: 'A', state: 'held' }]);
 });
 
 test.runIf(process.platform === 'linux')('running out of descriptors is not taken for a restart', () => {
-  const boot = disk.bootId();
+  const boot = machine.bootId();
   const { readFileSync } = fs;
   onTestFinished(() => {
     fs.readFileSync = readFileSync;
@@ -71,16 +72,17 @@ test.runIf(process.platform === 'linux')('running out of descriptors is not take
   fs.readFileSync = () => {
     throw systemError('EMFILE');
   };
-  const during = disk.bootId();
+  const during = machine.bootId();
   fs.readFileSync = readFileSync;
   expect(during).toBe(boot);
 });
 
 test.runIf(process.platform === 'linux')('a process that cannot read the boot id is not taken for dead', () => {
-  const seeing = ownIdentity();
+  const seeing = machine.identity();
   const blind = { ...seeing, boot: '1700000000' };
   expect([lifeOf(blind, seeing), lifeOf(seeing, blind)]).toEqual(['alive', 'alive']);
-  expect(lifeOf({ ...seeing, boot: 'an-earlier-boot' }, seeing)).toBe('dead');
+  expect(lifeOf({ ...seeing, boot: 'another-boot-id' }, seeing)).toBe('unknown');
+  expect(lifeOf({ ...seeing, boot: 'an-earlier-boot', started: '1' }, seeing)).toBe('dead');
 });
 
 test('a file is not created on the strength of a catalogue lock that was lost', async () => {

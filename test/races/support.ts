@@ -4,8 +4,8 @@ import { Database } from '../../dist/database/database.js';
 import { toSettings } from '../../dist/database/options.js';
 import { openEmbedded } from '../../dist/embedded/engine.js';
 import { Keeper } from '../../dist/embedded/keeper/keeper.js';
+import { disk } from '../../dist/os/disk.js';
 import { OPENER_SLOT } from '../../dist/shared/signals.js';
-import { disk } from '../../dist/storage/disk.js';
 import { tempFolder } from '../support/database.js';
 
 /** Puts `replacement(original, ...arguments)` in place of a disk call, and gives the function that undoes this. */

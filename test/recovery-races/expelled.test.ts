@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { disk } from '../../dist/storage/disk.js';
+import { disk } from '../../dist/os/disk.js';
 import { ItemKind } from '../../dist/storage/frame.js';
 import { fenceLog } from '../../dist/storage/recovery.js';
 import { createStoreBuffers, Store } from '../../dist/storage/store.js';

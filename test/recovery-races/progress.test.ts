@@ -1,7 +1,7 @@
 // Loops that others could keep going for ever.
 import { describe, expect, test, vi } from 'vitest';
 import { COMPACTION_LOCK } from '../../dist/locks/internal-locks.js';
-import { disk } from '../../dist/storage/disk.js';
+import { disk } from '../../dist/os/disk.js';
 import { ItemKind } from '../../dist/storage/frame.js';
 import { listSegments } from '../../dist/storage/segments.js';
 import { createStoreBuffers, Store } from '../../dist/storage/store.js';

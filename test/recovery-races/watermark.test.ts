@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { disk } from '../../dist/storage/disk.js';
+import { disk } from '../../dist/os/disk.js';
 import { readWatermark } from '../../dist/storage/watermark.js';
 import { openProcess } from './support.js';
 

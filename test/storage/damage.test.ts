@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { open } from 'readu';
 import { describe, expect, test } from 'vitest';
-import { disk } from '../../dist/storage/disk.js';
+import { disk } from '../../dist/os/disk.js';
 import { emptySegment } from '../../dist/storage/segments.js';
 import { expectError, idsOf, tempFolder } from '../support/database.js';
 import { replaceDisk } from './support/images.js';

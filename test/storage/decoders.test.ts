@@ -4,9 +4,9 @@ import fc from 'fast-check';
 import { ReaduError } from 'readu';
 import { describe, expect, test } from 'vitest';
 import { createJournal, Entry, JournalFile } from '../../dist/locks/journal-file.js';
-import { ownIdentity } from '../../dist/locks/liveness.js';
 import { Members } from '../../dist/locks/members.js';
 import { Kind, Op, Operation } from '../../dist/locks/operation.js';
+import { machine } from '../../dist/os/machine.js';
 import { prepareDatabase } from '../../dist/storage/database-folder.js';
 import { emptySegment, readMarkers } from '../../dist/storage/segments.js';
 import { loadSnapshot } from '../../dist/storage/snapshot.js';
@@ -218,7 +218,7 @@ describe('the lock journal', () => {
 
 test('a member file gives a verdict, whatever is in it', () => {
   const folder = quickFolder();
-  const self = ownIdentity();
+  const self = machine.identity();
   const anyField = fc.tuple(fc.constantFrom(...Object.keys(self), 'folder'), fc.jsonValue()).map(
     ([field, value]) =>
       (bytes) =>

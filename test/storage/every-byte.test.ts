@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { DynArray } from 'readu';
 import { describe, expect, test } from 'vitest';
-import { disk } from '../../dist/storage/disk.js';
+import { disk } from '../../dist/os/disk.js';
 import { quickFolder, restoreImage, skipFlushes, takeImage } from './support/images.js';
 import { flipByte, segmentsOf } from './support/log-files.js';
 import { SEED, seeded } from './support/random.mjs';

@@ -1,14 +1,13 @@
-import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { closedError } from '../../errors.js';
 import { Standing, Table } from '../../locks/layout.js';
 import { Membership } from '../../locks/membership.js';
 import { Kind } from '../../locks/operation.js';
+import { clock, sleep, type Timer } from '../../os/clock.js';
 import { KEEPER_SLOT, MAX_SLOTS, OPENER_SLOT } from '../../shared/signals.js';
 import { fenceLog } from '../../storage/recovery.js';
 import { State } from '../../storage/store-layout.js';
-import { Context, type ProcessShare } from '../context.js';
+import { Context } from '../context.js';
+import type { ProcessShare } from '../share.js';
 import { Upkeep } from './upkeep.js';
 
 /** Milliseconds between rounds. The pace bounds how long a dead process's locks outlive it. */
@@ -35,7 +34,7 @@ export class Keeper {
   private readonly attached = new Set([OPENER_SLOT]);
   /** The slots of threads that are gone, and whose sessions are still in the table. */
   private readonly departed = new Set<number>();
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
   private tending: Promise<void> | undefined;
   private tendAgain = false;
   private working: Promise<void> | undefined;
@@ -66,11 +65,11 @@ export class Keeper {
 
   /** Joins the database, or finds that it must wait for a process that does not answer. */
   async open(): Promise<void> {
-    const began = performance.now();
+    const began = clock.now();
     try {
       for (let pause = 1; ; pause = Math.min(2 * pause, Pace.joining)) {
         await this.tend();
-        const patient = !this.membership.awaitedIsStopped && performance.now() - began < JOIN_PATIENCE_MS;
+        const patient = !this.membership.awaitedIsStopped && clock.now() - began < JOIN_PATIENCE_MS;
         if (this.context.locks.isMember || !patient) break;
         await sleep(pause);
       }
@@ -142,7 +141,7 @@ export class Keeper {
 
   private async stop(): Promise<void> {
     this.running = false;
-    clearTimeout(this.timer);
+    this.timer?.close();
     await this.tending;
     this.membership.leave();
     this.context.close(closedError('database'));
@@ -201,7 +200,7 @@ export class Keeper {
     if (replica.standing === Standing.together && memory.words[Table.waiters]) pace = Pace.awaited;
     if (replica.standing === Standing.outside || soon) pace = Pace.joining;
     if (replica.standing === Standing.together && !this.membership.hasBell) pace = Pace.withoutBell;
-    clearTimeout(this.timer);
-    this.timer = setTimeout(() => void this.round(), pace);
+    this.timer?.close();
+    this.timer = clock.after(pace, () => void this.round());
   }
 }

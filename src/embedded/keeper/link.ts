@@ -1,4 +1,5 @@
 // An application thread's tie to the keeper. Neither the keeper nor the tie keeps Node alive.
+
 import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
@@ -8,7 +9,7 @@ import { Local } from '../../locks/layout.js';
 import { Members, memberName } from '../../locks/members.js';
 import { keeperGoneError, Signals } from '../../shared/signals.js';
 import { locksFolder } from '../../storage/database-folder.js';
-import type { ProcessShare } from '../context.js';
+import type { ProcessShare } from '../share.js';
 import { DETACH, type KeeperReply, unwrap } from './protocol.js';
 
 export interface KeeperLink {

@@ -1,11 +1,12 @@
 // The keeper's thread. Each attached thread holds a local socket to it, which closes however that thread ends. A
 // MessagePort would do the same, but `db.share()` must survive being posted with no transfer list.
+
 import { createServer, type Socket } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { ReaduError } from '../../errors.js';
 import { keeperGoneError, MAX_SLOTS, OPENER_SLOT } from '../../shared/signals.js';
-import type { ProcessShare } from '../context.js';
+import type { ProcessShare } from '../share.js';
 import { Keeper } from './keeper.js';
 import { failure, type KeeperReply } from './protocol.js';
 

@@ -1,8 +1,10 @@
 // The keeper's care of the store: flushing in the background, compaction, snapshots and abandoned transactions.
-import { performance } from 'node:perf_hooks';
+
 import { COMPACTION_LOCK } from '../../locks/internal-locks.js';
+import { clock } from '../../os/clock.js';
+import { disk } from '../../os/disk.js';
+import { installDurably, quietly } from '../../os/files.js';
 import { compactOldest, logBudget, logBytes } from '../../storage/compaction.js';
-import { disk, installDurably, quietly } from '../../storage/disk.js';
 import { openLog } from '../../storage/recovery.js';
 import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../../storage/snapshot.js';
 import { isBefore, type LogPosition, State } from '../../storage/store-layout.js';
@@ -33,14 +35,14 @@ export class Upkeep {
     const { store } = this.context;
     await openLog(store, first, writer);
     this.marked = store.inspect(() => store.flushed);
-    this.markedAt = performance.now();
+    this.markedAt = clock.now();
   }
 
   /** One round of whatever is due. With `now`, nothing is put off. */
   async run(now = false): Promise<void> {
     const { store, directories } = this.context;
     const position = store.position();
-    const time = performance.now();
+    const time = clock.now();
     if (store.memory.words[State.failed]) return this.noteFailure();
     const chores: (() => Promise<void>)[] = [];
     if (store.memory.words[State.pending] > 0 && (now || time - this.pendingSeenAt > FINISH_PENDING_EVERY_MS)) {
@@ -83,7 +85,7 @@ export class Upkeep {
     const { store } = this.context;
     const position = store.position();
     if (!isBefore(this.marked, position)) return;
-    this.markedAt = performance.now();
+    this.markedAt = clock.now();
     await store.flush();
     await advanceWatermark(store.folder, position);
     this.marked = position;

@@ -1,11 +1,12 @@
 // A backend runs one statement at a time and waits in one queue at a time, but a session may have many statements
 // under way. So waiting is what the connection does when it has nothing else to do: a job interrupts the wait, which
 // joins the queue again afterwards, and several waits take turns. Notices show such waits to other sessions meanwhile.
-import { performance } from 'node:perf_hooks';
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onDeadline } from '../../engine/deadline.js';
 import type { EngineFile, Locked, WaitOptions } from '../../engine/engine.js';
 import { abortedError, closedError } from '../../errors.js';
+import { clock } from '../../os/clock.js';
 import type { Backend } from '../backend.js';
 import { type Background, JobQueue } from '../connections/job-queue.js';
 import type { Server } from '../server.js';
@@ -86,7 +87,7 @@ export class Scheduler implements Background, Waiter {
 
   /** Carries out a claim, waiting as the options say. */
   request<Result>(claim: Claim<Result>, options: WaitOptions): Promise<Result | Locked> {
-    const began = options.timeout === undefined ? 0 : performance.now();
+    const began = options.timeout === undefined ? 0 : clock.now();
     return new Promise((resolve, reject) => {
       const wait: Wait = { claim, noticed: false, full: false, cycles: 0, resolve: resolve as Wait['resolve'], reject };
       const start = (): Promise<void> => this.start(wait, options, began);

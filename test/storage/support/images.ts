@@ -1,7 +1,8 @@
 // A folder's contents in memory, to be put back as often as a test needs them.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
-import { disk } from '../../../dist/storage/disk.js';
+import { disk } from '../../../dist/os/disk.js';
+import { machine } from '../../../dist/os/machine.js';
 import { tempFolder } from '../../support/database.js';
 
 export type Image = Map<string, Buffer | Image>;
@@ -25,11 +26,15 @@ export function restoreImage(folder: string, image: Image): void {
 }
 
 const realDisk = { ...disk };
+const realMachine = { ...machine };
 
 /** Replaces calls of this thread's `disk` until the test ends. Gives the real ones. */
 export function replaceDisk(calls: Partial<typeof disk>): typeof disk {
   Object.assign(disk, realDisk, calls);
-  onTestFinished(() => void Object.assign(disk, realDisk));
+  onTestFinished(() => {
+    Object.assign(disk, realDisk);
+    Object.assign(machine, realMachine);
+  });
   return realDisk;
 }
 

@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { isMainThread, workerData } from 'node:worker_threads';
 import { attach } from 'readu';
-import { disk } from '../../../dist/storage/disk.js';
+import { disk } from '../../../dist/os/disk.js';
 import { Bank } from './bank.mjs';
 import { openByHand, openSmall } from './open.mjs';
 import { nthId, readVersion, versioned } from './records.mjs';

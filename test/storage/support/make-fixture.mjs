@@ -2,12 +2,13 @@
 // version gets a fixture of its own beside it.
 import { rmSync } from 'node:fs';
 import { DynArray } from 'readu';
-import { disk } from '../../../dist/storage/disk.js';
+import { disk } from '../../../dist/os/disk.js';
+import { machine } from '../../../dist/os/machine.js';
 import { openByHand } from './open.mjs';
 
 const [, , path] = process.argv;
 const linked = `${path}/../linked-for-the-fixture`;
-disk.bootId = () => 'the boot of the fixture';
+machine.bootId = () => 'the boot of the fixture';
 
 {
   const source = `${path}/../source-of-the-fixture`;

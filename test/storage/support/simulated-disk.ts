@@ -8,7 +8,9 @@
 import { constants, rmSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { disk, Open, readFile, withFile, writeAll } from '../../../dist/storage/disk.js';
+import { disk, Open } from '../../../dist/os/disk.js';
+import { readFile, withFile, writeAll } from '../../../dist/os/files.js';
+import { machine } from '../../../dist/os/machine.js';
 import { type Image, realDisk } from './images.js';
 
 /** Far smaller than a real one, so that a short workload has many, and a few bytes can be lost from within an entry. */
@@ -142,7 +144,8 @@ export class SimulatedDisk {
   ) {
     this.top = new ShadowFolder(image);
     const boot = `boot-${++boots}`;
-    Object.assign(disk, realDisk, this.readingCalls(), this.fileCalls(), this.folderCalls(), { bootId: () => boot });
+    Object.assign(disk, realDisk, this.readingCalls(), this.fileCalls(), this.folderCalls());
+    machine.bootId = () => boot;
   }
 
   /** One of the things that a power cut could leave at this moment. */

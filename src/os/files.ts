@@ -1,111 +1,9 @@
-// Every file-system call of the embedded engine goes through `disk`, so that a test can fail any of them, or track
-// what a power cut would lose.
-import { randomBytes } from 'node:crypto';
-import fs from 'node:fs';
-import { uptime } from 'node:os';
+// Reading, writing and replacing files, on `disk`.
+
 import { dirname } from 'node:path';
 import { errorCode } from '../errors.js';
-
-export interface Disk {
-  open(path: string, flags: number): number;
-  close(fd: number): void;
-  /** Reads at a position, and gives the number of bytes read. */
-  read(fd: number, target: Uint8Array, start: number, length: number, position: number): number;
-  /** One system call, which may write fewer bytes than asked. With no position, at the descriptor's own. */
-  write(fd: number, source: Uint8Array, start: number, length: number, position?: number): number;
-  truncate(fd: number, length: number): void;
-  /** Flushes a file's data and size. */
-  flush(fd: number): Promise<void>;
-  /** Flushes the names in a folder. */
-  flushFolder(path: string): Promise<void>;
-  statOpen(fd: number): fs.Stats;
-  /** Undefined if there is nothing at the path. */
-  stat(path: string): fs.Stats | undefined;
-  realPath(path: string): string;
-  list(path: string): string[];
-  openFolder(path: string): fs.Dir;
-  makeFolder(path: string): void;
-  rename(from: string, to: string): void;
-  link(from: string, to: string): void;
-  unlink(path: string): void;
-  removeTree(path: string): Promise<void>;
-  copy(from: string, to: string): Promise<void>;
-  /** Changes when the machine restarts. Where the OS has no such id, it is the time of the start, in seconds. */
-  bootId(): string;
-}
-
-const WINDOWS_RENAME_TRIES = 50;
-
-let kernelBootId: string | undefined;
-
-export const disk: Disk = {
-  open: (path, flags) => fs.openSync(path, flags),
-  close: (fd) => fs.closeSync(fd),
-  read: (fd, target, start, length, position) => fs.readSync(fd, target, start, length, position),
-  write: (fd, source, start, length, position) => fs.writeSync(fd, source, start, length, position),
-  truncate: (fd, length) => fs.ftruncateSync(fd, length),
-  flush: (fd) => new Promise((resolve, reject) => fs.fdatasync(fd, (error) => (error ? reject(error) : resolve()))),
-  async flushFolder(path) {
-    // Windows cannot flush a folder, and NTFS journals its names.
-    if (process.platform === 'win32') return;
-    const fd = fs.openSync(path, fs.constants.O_RDONLY);
-    try {
-      await new Promise<void>((resolve, reject) => fs.fsync(fd, (error) => (error ? reject(error) : resolve())));
-    } finally {
-      fs.closeSync(fd);
-    }
-  },
-  statOpen: (fd) => fs.fstatSync(fd),
-  stat: (path) => fs.statSync(path, { throwIfNoEntry: false }),
-  realPath: (path) => fs.realpathSync.native(path),
-  list: (path) => fs.readdirSync(path),
-  openFolder: (path) => fs.opendirSync(path, { bufferSize: 256 }),
-  makeFolder: (path) => void fs.mkdirSync(path, { recursive: true }),
-  rename(from, to) {
-    for (let tries = 1; ; tries++) {
-      try {
-        return fs.renameSync(from, to);
-      } catch (error) {
-        // Windows refuses to rename over a file while a reader has it open.
-        const busy = process.platform === 'win32' && ['EPERM', 'EACCES', 'EBUSY'].includes(errorCode(error) ?? '');
-        if (!busy || tries === WINDOWS_RENAME_TRIES) throw error;
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
-      }
-    }
-  },
-  link: (from, to) => fs.linkSync(from, to),
-  unlink: (path) => fs.unlinkSync(path),
-  removeTree: (path) => fs.promises.rm(path, { recursive: true, force: true }),
-  copy: (from, to) => fs.promises.copyFile(from, to, fs.constants.COPYFILE_EXCL | fs.constants.COPYFILE_FICLONE),
-  bootId() {
-    try {
-      // Read once, so that running out of descriptors later cannot look like a restart.
-      kernelBootId ??= fs.readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim();
-      return kernelBootId;
-    } catch {
-      return String(Math.round(Date.now() / 1000 - uptime()));
-    }
-  },
-};
-
-const { O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, O_WRONLY } = fs.constants;
-
-export const Open = {
-  read: O_RDONLY,
-  change: O_RDWR,
-  append: O_RDWR | O_APPEND,
-  create: O_WRONLY | O_CREAT | O_EXCL,
-} as const;
-
-/** Whether `disk.bootId` gave the kernel's own id, and not a start time. */
-export function isKernelBootId(boot: string): boolean {
-  return Number.isNaN(Number(boot));
-}
-
-/** A start time drifts as the clock is set, so two that are close are the same boot. */
-export function isSameBoot(one: string, other: string): boolean {
-  return one === other || Math.abs(Number(one) - Number(other)) < 20;
-}
+import { disk, Open } from './disk.js';
+import { machine } from './machine.js';
 
 /** Gives undefined instead of throwing when a path does not exist. */
 export function ifPresent<Result>(action: () => Result): Result | undefined {
@@ -181,11 +79,12 @@ export function appendOnce(fd: number, bytes: Uint8Array, length: number): void 
 }
 
 const TEMPORARY_PREFIX = '.readu-';
-const temporaryTag = randomBytes(6).toString('hex');
+let temporaryTag: string | undefined;
 let temporaryCount = 0;
 
 /** A new name in `folder`. It starts with a dot, which no record's name does. */
 export function temporaryPath(folder: string): string {
+  temporaryTag ??= machine.randomBytes(6).toString('hex');
   return `${folder}/${TEMPORARY_PREFIX}${temporaryTag}-${temporaryCount++}.tmp`;
 }
 

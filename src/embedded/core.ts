@@ -1,0 +1,72 @@
+import { ReaduError } from '../errors.js';
+import { LockClient } from '../locks/client.js';
+import { InternalLocks } from '../locks/internal-locks.js';
+import { Members } from '../locks/members.js';
+import { Waits } from '../locks/waits.js';
+import { lifeOf } from '../os/liveness.js';
+import { GuardedMemory } from '../shared/guarded-memory.js';
+import type { Patience } from '../shared/latch.js';
+import { Signals } from '../shared/signals.js';
+import { Catalogue } from '../storage/catalogue.js';
+import { locksFolder, logFolder } from '../storage/database-folder.js';
+import type { FrameItem } from '../storage/frame.js';
+import { Store } from '../storage/store.js';
+import type { ProcessShare } from './share.js';
+
+/** One thread's access to the lock table, the log and the catalogue. */
+export class Core {
+  readonly signals: Signals;
+  readonly locks: LockClient;
+  readonly waits: Waits;
+  readonly internalLocks: InternalLocks;
+  readonly store: Store;
+  readonly catalogue: Catalogue;
+
+  constructor(
+    readonly share: ProcessShare,
+    slot: number,
+    patience?: Patience,
+  ) {
+    const { root, options, identity } = share;
+    this.signals = new Signals(share.signals);
+    const openerIsDead = (): boolean => identity.inWorker && lifeOf(identity, identity) === 'dead';
+    const latchPatience = patience ?? this.signals.patience(openerIsDead);
+    const memory = new GuardedMemory(share.locks, slot, latchPatience);
+    this.locks = new LockClient(memory, new Members(locksFolder(root), identity), this.signals, slot);
+    this.store = new Store(logFolder(root), share.store, slot, latchPatience, this.locks.isConfirmed);
+    this.catalogue = new Catalogue(root, this.store);
+    this.waits = new Waits(this.locks, options.maxLocks, (key) => this.fileNames().get(key) ?? '(deleted)');
+    this.internalLocks = new InternalLocks(this.locks, this.waits);
+  }
+
+  /** By key. Where several links share one, the name of the oldest. */
+  fileNames(): Map<number, string> {
+    const parts = this.catalogue.parts().sort((one, other) => other.entry.number - one.entry.number);
+    return new Map(parts.map(({ key, name }) => [key, name]));
+  }
+
+  /** For the holder of an internal lock, which lasts only as long as the `epoch` it was taken in. */
+  checkEpoch(epoch: number): void {
+    const { locks } = this;
+    if (!locks.isConfirmed() || this.signals.stopped) locks.inspect(() => locks.confirmMembership());
+    if (!locks.isMember || locks.epoch !== epoch)
+      throw new ReaduError('LOCK_LOST', "this process's lease lapsed while it was stopped");
+  }
+
+  /** Appends a frame for the holder of an internal lock. */
+  appendAsMember(items: readonly FrameItem[], epoch: number): void {
+    const check = (): void => {
+      // Only the journal tells that others have taken this process for dead.
+      this.locks.inspect(() => {});
+      this.checkEpoch(epoch);
+    };
+    while (!this.store.append(items, undefined, check));
+  }
+
+  close(reason: Error): void {
+    this.waits.close(reason);
+    this.internalLocks.close();
+    this.locks.close();
+    this.store.close();
+  }
+}

@@ -1,0 +1,17 @@
+// Importing proper-lockfile adds signal listeners to the thread that does it, so only the keeper loads this file.
+import lockfile from 'proper-lockfile';
+
+export const LEASE_RENEWAL_MS = 1000;
+
+export interface Lease {
+  /**
+   * Makes the folder `path`, and sets its time of change anew at each renewal, until the function that it gives is
+   * called. The renewal is synchronous: the application may keep Node's thread pool busy for any length of time.
+   */
+  take(path: string, onLost: () => void): () => void;
+}
+
+export const lease: Lease = {
+  take: (path, onLost) =>
+    lockfile.lockSync(path, { lockfilePath: path, realpath: false, update: LEASE_RENEWAL_MS, onCompromised: onLost }),
+};
