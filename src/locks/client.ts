@@ -78,6 +78,13 @@ export class LockClient {
     return memberName({ high: words[Local.memberIdHigh], low: words[Local.memberIdLow] });
   }
 
+  /** Whether this process is a member. It throws if it is none and cannot become one, so that nobody waits for that. */
+  checkMembership(): boolean {
+    const obstacle = this.isMember ? undefined : this.signals.obstacle();
+    if (obstacle) throw obstacle;
+    return this.isMember;
+  }
+
   /** Runs `action` under the latch, with the table up to date. */
   inspect<Result>(action: () => Result): Result {
     this.enter();
@@ -113,7 +120,10 @@ export class LockClient {
     this.enter();
     try {
       for (;;) {
-        if (!this.register(owner)) return GONE;
+        if (!this.register(owner)) {
+          this.checkMembership();
+          return GONE;
+        }
         const outcome = this.replica.submit(
           this.operation.set(Kind.request, owner.node, owner.serial, file, flags, maxLocks, id),
         );

@@ -8,7 +8,7 @@ import { isKernelBootId, machine } from '../os/machine.js';
 import { createMarker, MARKER_BYTES } from '../os/marker.js';
 import { MAX_OP_WORDS, Op, type Operation } from './operation.js';
 
-const JOURNAL_VERSION = 1;
+const JOURNAL_VERSION = 2;
 const SUFFIX = '.journal';
 const MAGIC = Buffer.from('readulck');
 

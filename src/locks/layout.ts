@@ -66,6 +66,18 @@ export const enum Table {
  */
 export const SERIAL = 0;
 
+/**
+ * The low two bits of a serial. Serials also start at random, so that in a journal that a power cut has left with holes
+ * an operation can name the wrong session or waiter, which is dead anyway, but nothing that is not one.
+ */
+export const enum SerialOf {
+  condemnation = 0,
+  member = 1,
+  session = 2,
+  waiter = 3,
+}
+export const SERIAL_TYPE_MASK = 3;
+
 export const enum Member {
   inTable = 1,
   idHigh = 3,
@@ -83,7 +95,7 @@ export const enum Session {
   port = 6,
   holds = 7,
   waiters = 8,
-  /** Counts the locks that were taken away from it. */
+  /** Counts the locks that were condemned or taken away from it. */
   revocations = 9,
   /** The label's length in bytes, then its bytes. */
   text = 10,
@@ -117,7 +129,9 @@ export const enum Claim {
   inSession = 8,
 }
 export const enum Hold {
-  size = 10,
+  /** 0, or the number under which it was condemned. */
+  condemned = 10,
+  size = 11,
 }
 export const enum Waiter {
   inTable = 10,

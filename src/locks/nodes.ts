@@ -1,5 +1,16 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { BUCKET_COUNT, Claim, FEW_BUCKETS, Flag, IMAGE_START, Lock, SERIAL, Session, Table } from './layout.js';
+import {
+  BUCKET_COUNT,
+  Claim,
+  FEW_BUCKETS,
+  Flag,
+  IMAGE_START,
+  Lock,
+  SERIAL,
+  type SerialOf,
+  Session,
+  Table,
+} from './layout.js';
 import { textWords } from './operation.js';
 
 const NEXT_FREE = 1;
@@ -35,12 +46,16 @@ export class Nodes {
     return node;
   }
 
-  allocateWithSerial(words: number): number {
+  allocateWithSerial(words: number, type: SerialOf): number {
     const node = this.allocate(words);
-    const serial = (this.get(Table.lastSerial) + 1) | 0 || 1;
-    this.memory.set(Table.lastSerial, serial);
-    this.memory.set(node + SERIAL, serial);
+    this.memory.set(node + SERIAL, this.nextSerial(type));
     return node;
+  }
+
+  nextSerial(type: SerialOf): number {
+    const count = (this.get(Table.lastSerial) + 1) & 0x3fffffff || 1;
+    this.memory.set(Table.lastSerial, count);
+    return (count << 2) | type;
   }
 
   free(node: number, words: number): void {

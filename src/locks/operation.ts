@@ -10,15 +10,19 @@ export const enum Kind {
   harden = 5,
   /** Serve the waiters that a lazy release left. */
   serveStranded = 6,
+  /** Takes a hold away. With a `second`, only if it was condemned under that number. */
   revoke = 7,
   openSession = 8,
   closeSession = 9,
   closeThread = 10,
   dropFile = 11,
-  join = 12,
-  leave = 13,
-  goAlone = 14,
-  seal = 15,
+  /** Marks a hold as about to be revoked: no write passes its check any more, and nobody else has the lock yet. */
+  condemn = 12,
+  /** From here on, the operations that change who is a member. */
+  join = 20,
+  leave = 21,
+  goAlone = 22,
+  seal = 23,
 }
 
 /** An operation's words. `node` and `serial` name its session, waiter or member. */

@@ -1,6 +1,7 @@
 // Who gets a lock, and when. README.md beside this file gives the rules and the argument for them.
+
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { Claim, Flag, Hold, Lock, OVERTAKE_MICROS, SERIAL, Session, Table, Waiter } from './layout.js';
+import { Claim, Flag, Hold, Lock, OVERTAKE_MICROS, SERIAL, SerialOf, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
 
 const HOLD_FLAGS = Flag.exclusive | Flag.transient | Flag.hidden | Flag.writePass;
@@ -56,7 +57,7 @@ export class Queues {
     const { nodes, memory } = this;
     const fileLock = nodes.get(lock + Lock.fileLock);
     if (lock === fileLock) this.serveRecordsOf(fileLock);
-    const waiter = nodes.allocateWithSerial(Waiter.size);
+    const waiter = nodes.allocateWithSerial(Waiter.size, SerialOf.waiter);
     this.fillClaim(waiter, lock, session, flags);
     memory.set(waiter + Waiter.maxLocks, maxLocks);
     memory.add(lock + Lock.wanted, 1);
@@ -219,6 +220,7 @@ export class Queues {
     } else {
       hold = nodes.allocate(Hold.size);
       this.fillClaim(hold, lock, session, flags);
+      this.memory.set(hold + Hold.condemned, 0);
       nodes.insert(lock + Lock.holders, Claim.inLock, hold);
       nodes.insert(session + Session.holds, Claim.inSession, hold);
       this.count(nodes.get(lock + Lock.fileLock), flags, 1);

@@ -1,6 +1,19 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { findCycle, findRoomDeadlock } from './deadlock.js';
-import { Claim, Flag, Lock, Member, PORT_COUNT, SERIAL, Session, Table, Waiter } from './layout.js';
+import {
+  Claim,
+  Flag,
+  Hold,
+  Lock,
+  Member,
+  PORT_COUNT,
+  SERIAL,
+  SERIAL_TYPE_MASK,
+  SerialOf,
+  Session,
+  Table,
+  Waiter,
+} from './layout.js';
 import { Nodes } from './nodes.js';
 import { Kind, Op, textWords } from './operation.js';
 import { Queues, type Release } from './queues.js';
@@ -34,6 +47,13 @@ export const GONE: Outcome = { status: 'gone' };
 /** As the preferred port of `openSession`: the lowest that is free, or none at all. */
 export const ANY_PORT = -1;
 export const NO_PORT = 0;
+
+/** What the `node` of an operation must be. */
+function subjectOf(kind: number): SerialOf {
+  if (kind === Kind.cancel) return SerialOf.waiter;
+  const isOfMember = kind === Kind.openSession || kind === Kind.closeThread || kind === Kind.goAlone;
+  return isOfMember ? SerialOf.member : SerialOf.session;
+}
 
 /** The lock table as a state machine: equal tables that apply the same operations stay equal, word for word. */
 export class LockTable {
@@ -94,9 +114,12 @@ export class LockTable {
         queues.touchWaiters(this.isStranded);
         return DONE;
     }
-    if (!nodes.isLive(node, op[at + Op.serial])) return GONE;
+    const serial = op[at + Op.serial];
+    if (!nodes.isLive(node, serial) || (serial & SERIAL_TYPE_MASK) !== subjectOf(kind)) return GONE;
     switch (kind) {
       case Kind.request:
+        if (nodes.get(node + Session.revocations))
+          this.dropIfCondemned(nodes.lock(first, op, at + Op.text, false), node);
         return this.request(nodes.lock(first, op, at + Op.text, true), node, second, op[at + Op.third]);
       case Kind.cancel:
         queues.dismiss(node);
@@ -129,6 +152,14 @@ export class LockTable {
     if (!refusal) return { status: 'created', node: waiter, serial, port: 0 };
     queues.dismiss(waiter);
     return refusal;
+  }
+
+  /** A session that asks again for a lock that it is losing gives that one up, and takes its turn for a new one. */
+  private dropIfCondemned(lock: number, session: number): void {
+    const hold = this.nodes.holdOf(lock, session);
+    if (!hold || !this.nodes.get(hold + Hold.condemned)) return;
+    this.queues.release(hold, false);
+    this.queues.settle();
   }
 
   private granted(hold: number): Outcome {
@@ -197,7 +228,9 @@ export class LockTable {
     if (!hold) return GONE;
     const session = nodes.get(hold + Claim.session);
     if (kind === Kind.release) return RELEASED[queues.release(hold, (flags & Flag.lazy) !== 0)];
+    if (kind === Kind.condemn) return this.condemn(hold, session);
     if (kind === Kind.revoke) {
+      if (flags && flags !== nodes.get(hold + Hold.condemned)) return GONE;
       memory.add(session + Session.revocations, 1);
       queues.release(hold, false);
     } else if (kind === Kind.downgrade) {
@@ -210,11 +243,18 @@ export class LockTable {
     return DONE;
   }
 
+  private condemn(hold: number, session: number): Outcome {
+    const { nodes, memory } = this;
+    memory.add(session + Session.revocations, 1);
+    if (!nodes.get(hold + Hold.condemned)) memory.set(hold + Hold.condemned, nodes.nextSerial(SerialOf.condemnation));
+    return { status: 'created', node: hold, serial: nodes.get(hold + Hold.condemned), port: 0 };
+  }
+
   private openSession(member: number, op: Int32Array, at: number): Outcome {
     const { nodes, memory } = this;
     const port = this.takePort(op[at + Op.third]);
     if (port === ANY_PORT) return { status: 'full', ports: [] };
-    const session = nodes.allocateWithSerial(Session.text + textWords(op[at + Op.text]));
+    const session = nodes.allocateWithSerial(Session.text + textWords(op[at + Op.text]), SerialOf.session);
     memory.set(session + Session.member, member);
     memory.set(session + Session.slot, op[at + Op.first]);
     memory.set(session + Session.threadId, op[at + Op.second]);
@@ -270,7 +310,8 @@ export class LockTable {
   private join(idHigh: number, idLow: number, pid: number): Outcome {
     const { nodes, memory } = this;
     if (this.findMember(idHigh, idLow)) return GONE;
-    const member = nodes.allocateWithSerial(Member.size);
+    if (!nodes.get(Table.lastSerial)) memory.set(Table.lastSerial, idLow >>> 2);
+    const member = nodes.allocateWithSerial(Member.size, SerialOf.member);
     memory.set(member + Member.idHigh, idHigh);
     memory.set(member + Member.idLow, idLow);
     memory.set(member + Member.pid, pid);

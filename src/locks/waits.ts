@@ -90,7 +90,7 @@ export class Waits {
 
   /** Settles once this process is a member, or throws what `check` throws when it is next looked at. */
   async membership(check: () => void): Promise<void> {
-    for (check(); !this.client.inspect(() => this.client.isMember); check()) {
+    for (check(); !this.client.inspect(() => this.client.checkMembership()); check()) {
       await new Promise<void>((resolve) => {
         this.awaitingMembership.add(resolve);
         this.listen();

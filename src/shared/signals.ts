@@ -9,14 +9,21 @@ export const OPENER_SLOT = 2;
 const enum Word {
   stopped = 0,
   heartbeat = 1,
+  /** Counts the times that a writer has asked for compaction. */
+  chores = 2,
+  /** The length of the obstacle's text, which follows the bells, or 0. */
+  obstacle = 3,
   bells = 16,
 }
+
+const OBSTACLE_AT = (Word.bells + MAX_SLOTS) * 4;
+const OBSTACLE_BYTES = 8192;
 
 /** How long a thread waits on a latch without a sign of life from the keeper, which alone could free it. */
 const KEEPER_SILENCE_MS = 60_000;
 
 export function createSignals(): SharedArrayBuffer {
-  return new SharedArrayBuffer((Word.bells + MAX_SLOTS) * 4);
+  return new SharedArrayBuffer(OBSTACLE_AT + OBSTACLE_BYTES);
 }
 
 export function keeperGoneError(): ReaduError {
@@ -39,6 +46,37 @@ export class Signals {
   stop(): void {
     Atomics.store(this.words, Word.stopped, 1);
     this.ringAll();
+  }
+
+  /** For the keeper: why this process cannot join the database, or undefined once it can. */
+  setObstacle(error: ReaduError | undefined): void {
+    Atomics.store(this.words, Word.obstacle, 0);
+    if (!error) return;
+    const text = JSON.stringify([error.code, error.message.slice(0, OBSTACLE_BYTES / 8)]);
+    Atomics.store(this.words, Word.obstacle, Buffer.from(this.words.buffer).write(text, OBSTACLE_AT));
+    this.ringAll();
+  }
+
+  obstacle(): ReaduError | undefined {
+    const length = Atomics.load(this.words, Word.obstacle);
+    if (length === 0) return undefined;
+    try {
+      const [code, reason] = JSON.parse(Buffer.from(this.words.buffer, OBSTACLE_AT, length).toString());
+      return new ReaduError(code, reason);
+    } catch {
+      // The keeper is writing another, and rings afterwards.
+      return undefined;
+    }
+  }
+
+  callForChores(): void {
+    Atomics.add(this.words, Word.chores, 1);
+    Atomics.notify(this.words, Word.chores);
+  }
+
+  /** Settles at the next call. */
+  nextCallForChores(): Promise<unknown> {
+    return Promise.resolve(Atomics.waitAsync(this.words, Word.chores, Atomics.load(this.words, Word.chores)).value);
   }
 
   beat(): void {

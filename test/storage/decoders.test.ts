@@ -229,7 +229,7 @@ test('a member file gives a verdict, whatever is in it', () => {
     members.withdraw('name');
     members.announce('name');
     expect(members.life('name')).toBe(process.platform === 'linux' ? 'alive' : 'unknown');
-    expect(members.identity('name')).toMatchObject(self);
+    expect(members.announcement('name')).toMatchObject(self);
     mutateFile(members.path('name'), mutate);
     expect(['alive', 'dead', 'unknown']).toContain(new Members(folder, self).life('name'));
   });

@@ -32,7 +32,7 @@ const raisers = {
   'the watermark': (path) => writeFileSync(`${path}/log/flushed`, `{"version":2}\n${crc32('{"version":2}')}\n`),
   'the lock journal': (path) => {
     const name = readdirSync(`${path}/locks`).find((each) => each.endsWith('.journal'));
-    editFile(`${path}/locks/${name}`, (bytes) => bytes.writeUInt32LE(2, 8));
+    editFile(`${path}/locks/${name}`, (bytes) => bytes.writeUInt32LE(3, 8));
   },
 };
 
@@ -40,7 +40,7 @@ test.each(Object.keys(raisers))('a newer format of %s is refused, with nothing c
   const path = await closedDatabase();
   raisers[what](path);
   const before = takeImage(path);
-  await expectError(open(path), 'NEWER_FORMAT', /version 2.*up to version 1; upgrade readu/);
+  await expectError(open(path), 'NEWER_FORMAT', /version \d.*up to version \d; upgrade readu/);
   expect(takeImage(path)).toEqual(before);
 });
 
