@@ -1,0 +1,62 @@
+// All that runs inside a realm. `host` is the simulated kernel, and a `witness` hears of all that a process does.
+
+export { keep } from './open.mjs';
+export { arrayFrom, keepStacks, systemError } from './seam.mjs';
+
+import { open } from './open.mjs';
+import { Session } from './session.mjs';
+
+const TYPES = { HASHED: 'hashed', FOLDER: 'directory' };
+
+async function withDatabase(witness, action) {
+  const engine = await open(witness.plan);
+  witness.note('has opened the database');
+  for (const name of witness.plan.files) {
+    const create = () => engine.createFile({ name, type: TYPES[name], delimiter: 'mark', marks: true });
+    while ((await create().catch((error) => witness.threw('createFile', error))) === undefined);
+  }
+  await action(engine);
+  witness.closing();
+  await engine.close();
+  witness.closed();
+}
+
+function run(witness, program) {
+  program().then(
+    () => witness.exit(),
+    (error) => witness.exit(error),
+  );
+}
+
+/** Makes statements until `job.left` is 0. A process that replaces a killed one goes on with its job. */
+export function work(witness, job) {
+  const visit = async (engine) => {
+    const stay = { isOver: false };
+    const useSession = async () => {
+      const session = await Session.open(engine, witness);
+      while (job.left > 0 && !stay.isOver) {
+        job.left--;
+        const statement = witness.random.weighted(witness.plan.statements);
+        if (statement === 'reopen') stay.isOver = true;
+        await session.make(statement);
+      }
+      await session.close();
+    };
+    await Promise.all(Array.from({ length: witness.plan.sessions }, useSession));
+  };
+  run(witness, async () => {
+    do await withDatabase(witness, visit);
+    while (job.left > 0);
+  });
+}
+
+/** The last process: it locks, reads and writes every record, and verifies the database. */
+export function audit(witness) {
+  const inspect = async (engine) => {
+    const session = await Session.open(engine, witness);
+    await session.change(witness.records, {}, () => false);
+    await session.close();
+    witness.verified(await engine.verify(), await engine.locks());
+  };
+  run(witness, () => withDatabase(witness, inspect));
+}

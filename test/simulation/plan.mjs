@@ -1,0 +1,68 @@
+// What a seed decides before its run. Each seed leaves some things out, so that the rest come thicker.
+
+const LAYOUTS = [
+  ['host', 'host', 'host'],
+  ['host', 'host', 'host'],
+  ['host', 'host', 'container'],
+  ['container', 'container', 'container'],
+  ['container', 'container', 'container'],
+  ['host', 'container', 'sandbox'],
+  ['sandbox', 'sandbox', 'sandbox'],
+];
+
+export const FAULTS = { kill: 3, 'power cut': 3, 'long stop': 4, 'short stop': 1, stall: 1 };
+export const STATEMENTS = {
+  update: 8,
+  transaction: 4,
+  delete: 1,
+  writev: 3,
+  readl: 1,
+  read: 2,
+  unlock: 1,
+  compact: 1,
+  reopen: 1,
+};
+
+const AIMS = [
+  { call: 'write', path: '.log' },
+  { call: 'write', path: '.log' },
+  { call: 'write', path: '.journal' },
+  { call: 'rename', path: '/files/' },
+  { call: 'rename', path: '/log/' },
+  { call: 'unlink', path: '/log/' },
+  { call: 'unlink', path: '/files/' },
+  { call: 'unlink', path: '/locks/' },
+  { call: 'link', path: '' },
+  { call: 'truncate', path: '' },
+  { call: 'completion', path: '' },
+];
+
+function someOf(random, weights, always) {
+  const kept = Object.entries(weights).filter(([name]) => name === always || random.chance(0.65));
+  return Object.fromEntries(kept);
+}
+
+export function drawPlan(random) {
+  const files = random.pick([['HASHED'], ['HASHED'], ['FOLDER'], ['FOLDER', 'HASHED'], ['FOLDER', 'HASHED']]);
+  return {
+    places: random.pick(LAYOUTS),
+    durability: random.pick(['disk', 'disk', 'os']),
+    files,
+    ids: random.pick([['a'], ['a', 'b'], ['a', 'b', 'c']]),
+    segmentBytes: random.pick([300, 1000, 4000, 100_000]),
+    cacheBytes: random.pick([0, 4096]),
+    sessions: random.pick([1, 1, 2]),
+    statementsEach: 5 + random.below(10),
+    statements: someOf(random, STATEMENTS, 'update'),
+    /** How often a session sleeps for long enough that keepers make their rounds. */
+    leisure: random.pick([0, 0.05, 0.2]),
+    faults: 1 + random.below(6),
+    kinds: someOf(random, FAULTS, random.weighted(FAULTS)),
+    aim: random.pick(AIMS),
+    calmSteps: random.pick([0, 500, 1000, 1500]) * random.fraction() * 2,
+    preemption: random.pick([0.002, 0.02, 0.1]),
+    flushMs: random.pick([0.2, 3]),
+    slackMs: random.pick([100, 250, 450, 450]),
+    reusesInos: random.chance(0.5),
+  };
+}

@@ -1,0 +1,81 @@
+// Faults to plant in the engine's source, each with the check that must catch it. `suits` passes over the seeds whose
+// plans cannot show the fault.
+import { drawPlan } from './plan.mjs';
+import { Random } from './random.mjs';
+
+const onHost = ({ places }) => places.every((place) => place === 'host');
+const apart = ({ places }) => !places.includes('host');
+const mostly = ({ kinds, faults }, kind) => kinds[kind] && Object.keys(kinds).length <= 2 && faults >= 3;
+
+export const PLANTED = {
+  'no fence on expulsion': {
+    check: 'lost write',
+    edits: [{ file: 'src/embedded/keeper/keeper.ts', from: /fence: .*/, to: 'fence: () => {},' }],
+    suits: (plan) =>
+      apart(plan) &&
+      mostly(plan, 'long stop') &&
+      plan.aim.path === '.log' &&
+      plan.segmentBytes > 4000 &&
+      plan.files[0] === 'HASHED',
+  },
+  'no flush before acknowledging': {
+    check: 'lost write',
+    edits: [{ file: 'src/embedded/committer.ts', from: 'if (this.durable) return store.flush();', to: '' }],
+    suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'HASHED',
+  },
+  'no flush of the folder after a rename': {
+    check: 'lost write',
+    edits: [{ file: 'src/storage/folder.ts', from: 'disk.flushFolder(this.path)', to: 'Promise.resolve()' }],
+    suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'FOLDER',
+  },
+  'no cut in recovery': {
+    check: 'error',
+    edits: [{ file: 'src/storage/recovery.ts', from: /if \(cut\) await/, to: 'if (false) await' }],
+    suits: (plan) => plan.durability === 'os' && mostly(plan, 'power cut'),
+  },
+  'a stopped process is judged dead': {
+    check: 'one holder',
+    edits: [{ file: 'src/os/liveness.ts', from: "? 'stopped' :", to: "? 'dead' :" }],
+    suits: (plan) => onHost(plan) && mostly(plan, 'long stop'),
+  },
+  'going alone with company': {
+    check: 'one holder',
+    edits: [
+      { file: 'src/locks/membership.ts', from: 'wantsAlone = !company && mayBeAlone', to: 'wantsAlone = mayBeAlone' },
+      { file: 'src/locks/membership.ts', from: /clock.now\(\) - this.companySeenAt > ALONE_AFTER_MS/, to: 'true' },
+      { file: 'src/locks/table.ts', from: /if \(nodes.get\(node \+ Member.inTable\) !== node\) return GONE;/, to: '' },
+    ],
+    suits: (plan) => onHost(plan) && plan.leisure > 0.1,
+  },
+  'reads pass over a pending directory write': {
+    check: 'lost write',
+    edits: [
+      { file: 'src/embedded/directory-files.ts', from: 'if (!pending) return folder.read', to: 'return folder.read' },
+    ],
+    suits: (plan) =>
+      mostly(plan, 'kill') && plan.files.length === 2 && plan.statements.transaction && plan.aim.path === '/files/',
+  },
+  'a retry that blocks the event loop': {
+    check: 'progress',
+    edits: [
+      {
+        file: 'src/locks/membership.ts',
+        from: 'if (!this.outlast(lone)) return false;',
+        to: 'while (!this.outlast(lone));',
+      },
+    ],
+    suits: onHost,
+  },
+  'the dead are never buried': {
+    check: 'progress',
+    edits: [{ file: 'src/locks/leases.ts', from: /(const LAPSE_MS =).*/, to: '$1 Infinity;' }],
+    suits: (plan) => apart(plan) && mostly(plan, 'kill'),
+  },
+};
+
+/** The first `count` seeds that can show a planted fault. */
+export function seedsFor({ suits }, count) {
+  const seeds = [];
+  for (let seed = 1; seeds.length < count; seed++) if (suits(drawPlan(new Random(seed)))) seeds.push(seed);
+  return seeds;
+}
