@@ -35,7 +35,9 @@ export class Faults {
       this.strike(kind, victim, thread);
     } else if (random.chance(plan.preemption)) {
       kernel.count('fault: preemption');
-      kernel.scheduler.run(kernel.now + random.pick([0.1, 1, 3]), 1 + random.below(12), thread);
+      // Now and then it is long enough for another process to open, compact or close.
+      if (random.chance(0.03)) kernel.scheduler.run(kernel.now + random.between(5, 60), undefined, thread);
+      else kernel.scheduler.run(kernel.now + random.pick([0.1, 1, 3]), 1 + random.below(12), thread);
     }
   }
 

@@ -38,17 +38,13 @@ export const PLANTED = {
     edits: [{ file: 'src/os/liveness.ts', from: "? 'stopped' :", to: "? 'dead' :" }],
     suits: (plan) => onHost(plan) && mostly(plan, 'long stop'),
   },
-  'going alone with company': {
+  'staying alone with company': {
     check: 'one holder',
-    edits: [
-      { file: 'src/locks/membership.ts', from: 'wantsAlone = !company && mayBeAlone', to: 'wantsAlone = mayBeAlone' },
-      { file: 'src/locks/membership.ts', from: /clock.now\(\) - this.companySeenAt > ALONE_AFTER_MS/, to: 'true' },
-      { file: 'src/locks/table.ts', from: /if \(nodes.get\(node \+ Member.inTable\) !== node\) return GONE;/, to: '' },
-    ],
-    suits: (plan) => onHost(plan) && plan.leisure > 0.1,
+    edits: [{ file: 'src/locks/replica.ts', from: 'memory.set(Local.standing, Standing.together);', to: '' }],
+    suits: onHost,
   },
   'reads pass over a pending directory write': {
-    check: 'lost write',
+    check: 'atomicity',
     edits: [
       { file: 'src/embedded/directory-files.ts', from: 'if (!pending) return folder.read', to: 'return folder.read' },
     ],
