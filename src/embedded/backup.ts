@@ -1,22 +1,19 @@
 import { dirname } from 'node:path';
 import { errorCode, quote, ReaduError } from '../errors.js';
-import { ALL_DIRECTORY_WRITES, CATALOGUE_LOCK, COMPACTION_LOCK } from '../locks/internal-locks.js';
+import { CATALOGUE_LOCK, folderLock, inOrder } from '../locks/internal-locks.js';
 import { disk, Open } from '../os/disk.js';
-import { flushFile, withFile } from '../os/files.js';
+import { flushFile, flushFolder, withFile } from '../os/files.js';
 import { idToOsName } from '../records/os-names.js';
-import {
-  filesFolder,
-  formatPath,
-  logFolder,
-  makeFolderDurably,
-  requireVacant,
-  writeFormat,
-} from '../storage/database-folder.js';
+import type { Part } from '../storage/catalogue.js';
+import { makeFolderDurably, requireVacant } from '../storage/database-folder.js';
+import { filesFolder, formatPath, logFolder, writeFormat } from '../storage/database-format.js';
 import type { Folder } from '../storage/folder.js';
-import { listSegments, segmentPath } from '../storage/segments.js';
-import type { LogPosition } from '../storage/store-layout.js';
-import { watermarkPath, writeWatermark } from '../storage/watermark.js';
+import { LogCopy } from '../storage/log-copy.js';
+import type { Store } from '../storage/store.js';
+import type { Mark } from '../storage/store-layout.js';
+import { advanceWitness, watermarkPath, witnessPath, writeWatermark } from '../storage/watermark.js';
 import type { Context } from './context.js';
+import { makeOwnFolder } from './file-admin.js';
 
 const COPIES_AT_ONCE = 8;
 
@@ -25,7 +22,8 @@ const COPIES_AT_ONCE = 8;
  * copied; everything else goes on. The format file comes last, so a backup that was interrupted is no database.
  */
 export async function backup(context: Context, target: string): Promise<void> {
-  const { internalLocks, store, catalogue } = context;
+  const { internalLocks, store } = context;
+  requireWhole(store);
   const existed = disk.stat(target) !== undefined;
   await makeFolderDurably(target);
   requireVacant(target);
@@ -33,30 +31,57 @@ export async function backup(context: Context, target: string): Promise<void> {
   try {
     isOurs = claim(target);
     if (!isOurs) throw new ReaduError('FILE_EXISTS', `another backup is being made in ${quote(target)}`);
-    await internalLocks.with([CATALOGUE_LOCK, COMPACTION_LOCK], async () => {
-      const { epoch } = context.locks;
-      const folders = new Map<string, Folder>();
-      for (const { entry, key, folder } of catalogue.parts()) {
-        const path = entry.path !== undefined && key === entry.key ? catalogue.copyOfLink(entry) : folder?.path;
-        if (folder && path) folders.set(target + path.slice(catalogue.root.length), folder);
-        if (folder && disk.realPath(target) === folder.path) {
-          throw new ReaduError('INVALID_ARGUMENT', `${quote(target)} is the folder of a directory file`);
-        }
-      }
-      const position = await internalLocks.with([ALL_DIRECTORY_WRITES], async () => {
-        const moment = store.position();
-        for (const [path, folder] of folders) await copyFolder(folder, path);
-        return moment;
-      });
-      for (const path of folders.keys()) await flushTree(path);
-      await copyLog(store.folder, logFolder(target), position as LogPosition);
-      context.checkEpoch(epoch);
-    });
-    await writeFormat(target);
+    const copies = await internalLocks.with([CATALOGUE_LOCK], (check) => copyAll(context, target, check));
+    await writeFormat(target, copies ?? []);
   } catch (error) {
     if (isOurs) await removeBackup(target, existed).catch(() => {});
     throw error;
   }
+}
+
+function requireWhole(store: Store): void {
+  store.survey();
+  store.refuseIfDamaged();
+}
+
+/** Gives the keys of the linked files, which the backup has copies of. */
+async function copyAll(
+  { internalLocks, store, catalogue }: Context,
+  target: string,
+  check: () => void,
+): Promise<number[]> {
+  const parts = catalogue.parts().filter(({ folder }) => folder);
+  const isLink = ({ entry, key }: Part): boolean => entry.path !== undefined && key === entry.key;
+  const folders = new Map<string, Folder>();
+  for (const part of parts) {
+    const folder = part.folder as Folder;
+    folders.set(
+      target + (isLink(part) ? catalogue.copyOfLink(part.entry) : folder.path).slice(catalogue.root.length),
+      folder,
+    );
+    if (disk.realPath(target) === folder.path) {
+      throw new ReaduError('INVALID_ARGUMENT', `${quote(target)} is the folder of a directory file`);
+    }
+  }
+  const log = new LogCopy(store, logFolder(target));
+  try {
+    await log.copyAhead();
+    const moment = (await internalLocks.with(inOrder(parts.map(({ key }) => folderLock(key))), async (checkFolders) => {
+      const held = log.hold();
+      for (const [path, folder] of folders) await copyFolder(folder, path);
+      checkFolders();
+      check();
+      return held;
+    })) as Mark;
+    await log.finish(moment);
+    for (const path of [...folders.keys(), logFolder(target)]) await flushTree(path);
+    requireWhole(store);
+    await writeWatermark(logFolder(target), moment);
+    advanceWitness(logFolder(target), moment);
+  } finally {
+    log.close();
+  }
+  return [...new Set(parts.filter(isLink).map(({ key }) => key))];
 }
 
 /** Of several processes that found the folder vacant, one gets true. The real watermark replaces the claim. */
@@ -72,7 +97,8 @@ function claim(target: string): boolean {
 
 /** The format file goes first and the claim last. What others have put there meanwhile stays. */
 async function removeBackup(target: string, keepFolder: boolean): Promise<void> {
-  for (const path of [formatPath, filesFolder, logFolder]) await disk.removeTree(path(target));
+  for (const path of [formatPath, (root: string) => witnessPath(logFolder(root)), filesFolder, logFolder])
+    await disk.removeTree(path(target));
   if (!keepFolder && disk.list(target).length === 0) await disk.removeTree(target);
 }
 
@@ -84,7 +110,7 @@ async function inParallel<Item>(items: Item[], action: (item: Item) => Promise<v
 }
 
 async function copyFolder(folder: Folder, path: string): Promise<void> {
-  await makeFolderDurably(path);
+  await makeOwnFolder(path, folder.ownership.tag);
   for await (const ids of folder.scan()) {
     await inParallel(ids, (id) =>
       disk.copy(folder.pathOf(id), `${path}/${idToOsName(id)}`).catch((error: unknown) => {
@@ -97,15 +123,6 @@ async function copyFolder(folder: Folder, path: string): Promise<void> {
 
 async function flushTree(path: string): Promise<void> {
   await inParallel(disk.list(path), (name) => flushFile(`${path}/${name}`));
-  await disk.flushFolder(path);
-  await disk.flushFolder(dirname(path));
-}
-
-async function copyLog(from: string, to: string, end: LogPosition): Promise<void> {
-  for (const number of listSegments(from).filter((each) => each <= end.segment)) {
-    await disk.copy(segmentPath(from, number), segmentPath(to, number));
-    if (number === end.segment) withFile(segmentPath(to, number), Open.change, (fd) => disk.truncate(fd, end.offset));
-  }
-  await flushTree(to);
-  await writeWatermark(to, end);
+  await flushFolder(path);
+  await flushFolder(dirname(path));
 }

@@ -1,22 +1,18 @@
-import type { Change, Commit, EngineFile, MaybePromise, RecordRef } from '../engine/engine.js';
+import type { Commit, EngineFile, MaybePromise, RecordRef } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import type { LockOwner } from '../locks/client.js';
 import { ConvoyPacer } from '../locks/convoy-pacer.js';
 import { Flag } from '../locks/layout.js';
-import { sleep } from '../os/clock.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
-import { State } from '../storage/store-layout.js';
 import type { Context } from './context.js';
 import type { DirectoryChange } from './directory-files.js';
+import { LogWrites } from './log-writes.js';
 import type { OpenFile } from './open-file.js';
 
 /** A write pass is a shared lock on an id that no record can have. It keeps a file lock from being granted. */
 const PASS_ID = '\0';
 const PASS_FLAGS = Flag.writePass | Flag.hidden | Flag.transient;
 const NO_WAIT = { wait: false } as const;
-
-/** While the log outgrows compaction, a writer pauses once in so many commits. */
-const COMMITS_PER_PAUSE = 64;
 
 const NO_ITEMS: readonly FrameItem[] = [];
 
@@ -28,7 +24,7 @@ export class Committer {
   private readonly passes = new Map<number, number>();
   /** Called when a pass is next released. */
   private readonly afterPass: (() => void)[] = [];
-  private commits = 0;
+  private readonly log: LogWrites;
 
   constructor(
     private readonly context: Context,
@@ -36,6 +32,7 @@ export class Committer {
     private readonly checkOpen: () => void,
   ) {
     this.durable = context.share.options.durability === 'disk';
+    this.log = new LogWrites(context);
   }
 
   commit(commit: Commit): MaybePromise<void> {
@@ -47,12 +44,14 @@ export class Committer {
     if (!this.context.locks.isMember || !this.tryPasses(commit.guarded)) {
       return this.withPasses(commit, () => this.commitToLog(commit, NO_ITEMS)).then(() => this.finish(commit));
     }
+    let written: MaybePromise<void> | undefined;
     try {
-      this.commitToLog(commit, NO_ITEMS);
+      written = this.commitToLog(commit, NO_ITEMS);
     } finally {
-      this.dropPasses(commit.guarded);
+      if (!written) this.dropPasses(commit.guarded);
     }
-    return this.finish(commit);
+    if (!written) return this.finish(commit);
+    return written.finally(() => this.dropPasses(commit.guarded)).then(() => this.finish(commit));
   }
 
   async clear(file: OpenFile, conditions: Commit): Promise<void> {
@@ -61,7 +60,7 @@ export class Committer {
       store.catchUp();
       file.checkExists();
       if (file.folder) await directories.clear(file.key, file.folder, () => this.checkLocks(conditions));
-      else this.commitToLog(conditions, [{ kind: ItemKind.clear, file: file.key, id: '', value: undefined }]);
+      else await this.commitToLog(conditions, [{ kind: ItemKind.clear, file: file.key, id: '', value: undefined }]);
     });
     await this.finish(conditions);
   }
@@ -81,9 +80,7 @@ export class Committer {
     commit.onReleased(commit.release);
     const handedOver = this.release(commit.release);
     if (this.durable) return store.flush();
-    const pause = this.pacer.afterWrite(handedOver);
-    if (pause) return pause;
-    if (store.memory.words[State.congested] && ++this.commits % COMMITS_PER_PAUSE === 0) return sleep(1);
+    return this.pacer.afterWrite(handedOver);
   }
 
   private async commitWithDirectories(commit: Commit): Promise<void> {
@@ -95,43 +92,36 @@ export class Committer {
     await this.withPasses(commit, () => {
       store.catchUp();
       for (const { file } of commit.changes) (file as OpenFile).checkExists();
-      if (commit.changes.length === 1) return directories.write(changes[0], () => this.checkLocks(commit));
-      return directories.transact(changes, (items) => this.commitToLog(commit, items));
+      // A rename is fenced only when a lock in its own file is taken away.
+      const isPlain = commit.changes.length === 1 && commit.relied.every(({ file }) => file.key === changes[0].key);
+      if (isPlain) return directories.write(changes[0], () => this.checkLocks(commit));
+      return directories.transact(changes, (items, check) => this.commitToLog(commit, items, check));
     });
     commit.onReleased(commit.release);
     this.release(commit.release);
   }
 
   /** Appends the changes to hashed files, with `others`, as one frame. */
-  private commitToLog(commit: Commit, others: readonly FrameItem[]): void {
-    const { store } = this.context;
+  private commitToLog(commit: Commit, others: readonly FrameItem[], checkAlso?: () => void): MaybePromise<void> {
     // A file cannot be deleted while it has locks, so only an unlocked write needs fresh news of it.
-    if (commit.relied.length < commit.changes.length) store.catchUp();
-    for (;;) {
-      const items = others.length > 0 ? [...others] : [];
-      const since = commit.changes.some(isEdit) ? store.position() : undefined;
-      for (const change of commit.changes) {
-        const file = change.file as OpenFile;
-        file.checkExists();
-        if (file.folder) continue;
-        const { id, content } = change;
-        const value = typeof content === 'function' ? content(store.get(file.key, id)) : content;
-        items.push({ kind: value ? ItemKind.put : ItemKind.delete, file: file.key, id, value });
-      }
-      if (store.append(items, since && { since, each: false }, () => this.checkLocks(commit))) return;
-    }
+    if (commit.relied.length < commit.changes.length) this.context.store.catchUp();
+    return this.log.write(commit.changes, others, () => {
+      this.checkLocks(commit);
+      checkAlso?.();
+    });
   }
 
   private checkLocks({ relied }: Commit): void {
-    const { locks } = this.context;
-    if (locks.isUndisturbed(this.owner)) return;
-    const lost = locks.inspect(() => relied.find(({ file, id }) => !locks.holdOf(this.owner, file.key, id)));
-    if (lost) {
-      const reason =
-        'the lock was taken away, by db.unlock or a lapsed lease, so nothing was written; read the record again';
-      throw new ReaduError('LOCK_LOST', reason, { file: lost.file.name, id: lost.id });
-    }
-    if (!locks.isMember) throw new ReaduError('LOCK_LOST', "this process's lease lapsed, so nothing was written");
+    const { locks, store } = this.context;
+    const lost = locks.findLost(this.owner, relied, keyOfFile);
+    if (!lost && locks.isMember) return;
+    // The lock files go with the folder, which is then the better reason.
+    if (!locks.isMember) store.survey();
+    store.refuseIfDamaged();
+    if (!lost) throw locks.expelledError();
+    const reason =
+      'the lock was taken away, by db.unlock or a lapsed lease, so nothing was written; read the record again';
+    throw new ReaduError('LOCK_LOST', reason, { file: lost.file.name, id: lost.id });
   }
 
   /** Never waits while it has a pass, so that a pass can be no part of a deadlock. */
@@ -204,6 +194,4 @@ export class Committer {
   }
 }
 
-function isEdit(change: Change): boolean {
-  return typeof change.content === 'function';
-}
+const keyOfFile = ({ file }: RecordRef): number => file.key;

@@ -1,4 +1,3 @@
-import { ReaduError } from '../errors.js';
 import { LockClient } from '../locks/client.js';
 import { InternalLocks } from '../locks/internal-locks.js';
 import { Members } from '../locks/members.js';
@@ -8,10 +7,10 @@ import { GuardedMemory } from '../shared/guarded-memory.js';
 import type { Patience } from '../shared/latch.js';
 import { Signals } from '../shared/signals.js';
 import { Catalogue } from '../storage/catalogue.js';
-import { locksFolder, logFolder } from '../storage/database-folder.js';
-import type { FrameItem } from '../storage/frame.js';
+import { locksFolder, logFolder } from '../storage/database-format.js';
 import { Store } from '../storage/store.js';
 import type { ProcessShare } from './share.js';
+import { Space } from './space.js';
 
 /** One thread's access to the lock table, the log and the catalogue. */
 export class Core {
@@ -21,6 +20,7 @@ export class Core {
   readonly internalLocks: InternalLocks;
   readonly store: Store;
   readonly catalogue: Catalogue;
+  readonly space: Space;
 
   constructor(
     readonly share: ProcessShare,
@@ -37,30 +37,13 @@ export class Core {
     this.catalogue = new Catalogue(root, this.store);
     this.waits = new Waits(this.locks, options.maxLocks, (key) => this.fileNames().get(key) ?? '(deleted)');
     this.internalLocks = new InternalLocks(this.locks, this.waits);
+    this.space = new Space(this.store, this.internalLocks, this.signals);
   }
 
   /** By key. Where several links share one, the name of the oldest. */
   fileNames(): Map<number, string> {
-    const parts = this.catalogue.parts().sort((one, other) => other.entry.number - one.entry.number);
+    const parts = this.catalogue.parts(() => {}).sort((one, other) => other.entry.number - one.entry.number);
     return new Map(parts.map(({ key, name }) => [key, name]));
-  }
-
-  /** For the holder of an internal lock, which lasts only as long as the `epoch` it was taken in. */
-  checkEpoch(epoch: number): void {
-    const { locks } = this;
-    if (!locks.isConfirmed() || this.signals.stopped) locks.inspect(() => locks.confirmMembership());
-    if (!locks.isMember || locks.epoch !== epoch)
-      throw new ReaduError('LOCK_LOST', "this process's lease lapsed while it was stopped");
-  }
-
-  /** Appends a frame for the holder of an internal lock. */
-  appendAsMember(items: readonly FrameItem[], epoch: number): void {
-    const check = (): void => {
-      // Only the journal tells that others have taken this process for dead.
-      this.locks.inspect(() => {});
-      this.checkEpoch(epoch);
-    };
-    while (!this.store.append(items, undefined, check));
   }
 
   close(reason: Error): void {

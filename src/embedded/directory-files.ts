@@ -1,45 +1,36 @@
 // Reading and writing directory files. A write of one record is a rename. A transaction is first one frame in the log,
 // where its directory writes stay pending, and hide the folder's records, until they have been carried out.
-
-import type { Change } from '../engine/engine.js';
-import { errorCode, ReaduError, toReaduError } from '../errors.js';
-import { directoryWriteLock } from '../locks/internal-locks.js';
+import type { Change, MaybePromise } from '../engine/engine.js';
+import { errorCode } from '../errors.js';
+import { directoryWriteLock, folderLock, inOrder, untilUndisturbed } from '../locks/internal-locks.js';
+import { pacer } from '../os/clock.js';
 import { MAX_BYTES } from '../records/elements.js';
 import type { Folder } from '../storage/folder.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
+import { IdSpool } from '../storage/id-spool.js';
+import { failFlush } from '../storage/log-flusher.js';
 import { listPending } from '../storage/scan.js';
 import { State } from '../storage/store-layout.js';
 import type { Core } from './core.js';
-
-export interface DirectoryRecord {
-  readonly key: number;
-  readonly folder: Folder;
-  readonly id: string;
-}
+import { type DirectoryRecord, type StagedRecord, Staging } from './staging.js';
 
 export interface DirectoryChange extends DirectoryRecord {
   readonly content: Change['content'];
 }
 
-interface Staged extends DirectoryRecord {
-  readonly bytes: Uint8Array | undefined;
-  /** The epoch in which the record's write lock was taken. */
-  readonly epoch: number;
-  path: string | undefined;
-}
+/** Throws if a lock that the work depends on is lost. */
+type Check = () => void;
 
 /** The first byte of a pending write. The record follows it. */
 const Pending = { delete: 0, write: 1 } as const;
-
-const FLUSHES_AT_ONCE = 16;
 
 export class DirectoryFiles {
   private readonly durable: boolean;
   /** Room for a record's encoding to be larger than the record. */
   private readonly largestFile: number;
 
-  constructor(private readonly context: Core) {
-    const { durability, maxRecordBytes } = context.share.options;
+  constructor(private readonly core: Core) {
+    const { durability, maxRecordBytes } = core.share.options;
     this.durable = durability === 'disk';
     this.largestFile = Math.min(MAX_BYTES, 4 * maxRecordBytes + 16);
   }
@@ -50,109 +41,143 @@ export class DirectoryFiles {
     return pending[0] === Pending.write ? pending.subarray(1) : undefined;
   }
 
-  /** The ids in the folder, as the pending writes amend them. It waits for nobody. */
+  /** The ids in the folder, as the pending writes amend them. */
   async *scan(key: number, folder: Folder): AsyncGenerator<string[], void> {
-    const pending = new Set(listPending(this.context.store).flatMap(({ file, id }) => (file === key ? [id] : [])));
-    for await (const ids of folder.scan()) yield ids.filter((id) => !pending.has(id));
+    const pending = new Set(listPending(this.core.store).flatMap(({ file, id }) => (file === key ? [id] : [])));
+    // A process that is no member is waiting for one that is stopped, and so writes nothing.
+    const listing = folder.listsSteadily || !this.core.locks.isMember ? folder.scan() : this.listAtRest(key, folder);
+    for await (const ids of listing) yield ids.filter((id) => !pending.has(id));
     yield [...pending].filter(
       (id) => this.pendingState({ key, folder, id }) === 'damaged' || this.read({ key, folder, id }, MAX_BYTES),
     );
   }
 
   /** Writes one record. `check` is called at the last moment, and may throw to stop it. */
-  async write(change: DirectoryChange, check: () => void): Promise<void> {
-    await this.whileStaged([change], async ([staged]) => {
-      // A pending write that was retired must not come back after a power cut to hide this one.
-      if (this.durable) await this.context.store.flush();
-      check();
-      this.install(staged);
-      if (this.durable) await change.folder.flush().catch(failFlush);
+  write(change: DirectoryChange, check: Check): Promise<void> {
+    return this.whileStaged([change], async (staging, checkOwn) => {
+      await this.install(staging, check, checkOwn);
+      if (this.durable) await staging.flushFolders().catch(failFlush);
     });
   }
 
-  /** `commit` appends one frame with these items and any others. */
-  async transact(changes: DirectoryChange[], commit: (items: FrameItem[]) => void): Promise<void> {
-    await this.whileStaged(changes, async (staged) => {
-      commit(staged.map(toPendingItem));
-      if (this.durable) await this.context.store.flush();
+  /** `commit` appends one frame with these items and any others, and calls the check that it is given at the last moment. */
+  transact(
+    changes: DirectoryChange[],
+    commit: (items: FrameItem[], check: Check) => MaybePromise<void>,
+  ): Promise<void> {
+    for (const [folder, ids] of writtenByFolder(changes)) folder.checkApart(ids);
+    return this.whileStaged(changes, async (staging, check) => {
+      await commit(staging.records.map(toPendingItem), check);
+      if (this.durable) await this.core.store.flush();
       // It is committed, and reads see it. If this fails, the keeper or the record's next write will finish it.
-      await this.carryOut(staged, this.durable).catch(() => {});
+      await this.carryOut(staging, this.durable, check).catch(() => {});
     });
   }
 
   /** Deletes every record of a folder, one by one. */
-  async clear(key: number, folder: Folder, check: () => void): Promise<void> {
+  async clear(key: number, folder: Folder, check: Check): Promise<void> {
     for await (const ids of this.scan(key, folder)) {
-      await this.whileStaged(
-        ids.map((id) => ({ key, folder, id, content: undefined })),
-        async (staged) => {
-          if (this.durable) await this.context.store.flush();
-          check();
-          for (const each of staged) this.install(each);
-        },
-      );
+      const changes = ids.map((id) => ({ key, folder, id, content: undefined }));
+      await this.whileStaged(changes, (staging, checkOwn) => this.install(staging, check, checkOwn));
     }
     if (this.durable) await folder.flush().catch(failFlush);
   }
 
   /** Carries out the pending writes that nobody is working on, of one file or of all. One that fails holds up no other. */
   async finishAbandoned(key?: number): Promise<void> {
-    const { store, catalogue, internalLocks } = this.context;
+    const { store, catalogue, internalLocks } = this.core;
     const pending = listPending(store).filter(({ file }) => file === (key ?? file));
     const failures: unknown[] = [];
     const parts = pending.length > 0 ? catalogue.parts() : [];
     for (const { file, id } of pending) {
       const folder = parts.find((part) => part.key === file)?.folder;
-      const finish = async (): Promise<void> => {
-        const { epoch } = this.context.locks;
-        if (folder) await this.finish({ key: file, folder, id }, epoch);
-        else this.retire([{ key: file, id }], epoch);
+      const finish = async (check: Check): Promise<void> => {
+        if (folder) await this.finish({ key: file, folder, id }, check);
+        else this.retire([{ key: file, id }], check);
       };
-      await internalLocks
-        .with([directoryWriteLock(file, id)], finish, { wait: false })
-        .catch((error) => failures.push(error));
+      await untilUndisturbed(() => internalLocks.with([directoryWriteLock(file, id)], finish, { wait: false })).catch(
+        (error) => failures.push(error),
+      );
     }
     if (failures.length > 0) throw failures[0];
   }
 
-  private pending(key: number, id: string): Uint8Array | undefined {
-    return this.context.store.get(-key, id, 'sound');
+  /** Writers wait while the folder is listed, and not while the caller works through the list. */
+  private async *listAtRest(key: number, folder: Folder): AsyncGenerator<string[], void> {
+    const { internalLocks, locks } = this.core;
+    let spool = new IdSpool(locks.members.folder);
+    const list = async (check: Check): Promise<void> => {
+      spool.close();
+      spool = new IdSpool(locks.members.folder);
+      for await (const ids of folder.scan()) spool.add(ids);
+      check();
+    };
+    try {
+      await untilUndisturbed(() => internalLocks.with([folderLock(key)], list));
+      const pace = pacer();
+      for (const ids of spool) {
+        yield ids;
+        await pace();
+      }
+    } finally {
+      spool.close();
+    }
   }
 
-  /** Runs `action` with the records' write locks held and their new versions in temporary files. */
-  private async whileStaged(changes: DirectoryChange[], action: (staged: Staged[]) => Promise<void>): Promise<void> {
-    const locks = changes
-      .map(({ key, id }) => directoryWriteLock(key, id))
-      .sort((one, other) => (one.id < other.id ? -1 : 1));
-    await this.context.internalLocks.with(locks, async () => {
-      const { epoch } = this.context.locks;
-      const staged: Staged[] = [];
+  private pending(key: number, id: string): Uint8Array | undefined {
+    return this.core.store.get(-key, id, 'sound');
+  }
+
+  /** Runs `action` with the records' write locks held and their changes staged. If it is fenced off, it runs again. */
+  private async whileStaged(
+    changes: DirectoryChange[],
+    action: (staging: Staging, check: Check) => Promise<void>,
+  ): Promise<void> {
+    const { internalLocks, store } = this.core;
+    const locks = inOrder(changes.map(({ key, id }) => directoryWriteLock(key, id)));
+    const run = async (check: Check): Promise<void> => {
+      store.refuseIfDamaged();
+      const staging = new Staging();
       const damaged: DirectoryRecord[] = [];
+      const pace = pacer();
       try {
         for (const change of changes) {
           const pending = this.pendingState(change);
-          if (pending === 'whole') await this.finish(change, epoch);
+          if (pending === 'whole') await this.finish(change, check);
           if (pending === 'damaged') damaged.push(change);
           const { content } = change;
-          staged.push(stage(change, typeof content === 'function' ? content(this.read(change)) : content, epoch));
+          staging.add(change, typeof content === 'function' ? content(this.read(change)) : content);
+          if (changes.length > 1) await pace();
         }
-        if (this.durable) await flushStaged(staged);
-        await action(staged);
-        // A damaged pending write cannot be carried out, and would go on hiding the record that has replaced it.
-        const replaced = damaged.filter((record) => this.pendingState(record) === 'damaged');
-        if (replaced.length > 0) {
-          for (const { folder } of replaced) await folder.flush().catch(failFlush);
-          this.retire(replaced, epoch);
-          await this.context.store.flush();
-        }
+        if (this.durable) await staging.flush();
+        await action(staging, check);
+        // An edit cannot have read a damaged record, so doing all this again does no harm.
+        if (damaged.length > 0) await this.retireReplaced(damaged, check);
       } finally {
-        for (const { folder, path } of staged) if (path) folder.discard(path);
+        staging.discard();
       }
-    });
+    };
+    await untilUndisturbed(() => internalLocks.with(locks, run));
+  }
+
+  /** A damaged pending write cannot be carried out, and would go on hiding the record that has replaced it. */
+  private async retireReplaced(damaged: DirectoryRecord[], check: Check): Promise<void> {
+    const replaced = damaged.filter((record) => this.pendingState(record) === 'damaged');
+    if (replaced.length === 0) return;
+    for (const { folder } of replaced) await folder.flush().catch(failFlush);
+    this.retire(replaced, check);
+    await this.core.store.flush();
+  }
+
+  private async install(staging: Staging, ...checks: Check[]): Promise<void> {
+    // A pending write that was retired must not come back after a power cut to hide this one.
+    if (this.durable) await this.core.store.flush();
+    for (const check of checks) check();
+    await staging.install();
   }
 
   private pendingState({ key, id }: DirectoryRecord): 'none' | 'whole' | 'damaged' {
-    const { store } = this.context;
+    const { store } = this.core;
     try {
       return store.inspect(() => store.memory.words[State.pending]) > 0 && this.pending(key, id) ? 'whole' : 'none';
     } catch (error) {
@@ -162,55 +187,41 @@ export class DirectoryFiles {
   }
 
   /** Finishes what a writer that died or failed has left. It always flushes, since that writer may have had to. */
-  private async finish(record: DirectoryRecord, epoch: number): Promise<void> {
+  private async finish(record: DirectoryRecord, check: Check): Promise<void> {
     if (this.pendingState(record) === 'none') return;
-    const staged = stage(record, this.read(record), epoch);
+    this.core.store.refuseIfDamaged();
+    const staging = new Staging();
     try {
-      await this.context.store.flush();
-      await flushStaged([staged]);
-      await this.carryOut([staged], true);
+      staging.add(record, this.read(record));
+      await this.core.store.flush();
+      await staging.flush();
+      await this.carryOut(staging, true, check);
     } finally {
-      if (staged.path) staged.folder.discard(staged.path);
+      staging.discard();
     }
   }
 
-  private async carryOut(staged: Staged[], durable: boolean): Promise<void> {
-    for (const each of staged) this.install(each);
-    if (durable) for (const folder of new Set(staged.map((each) => each.folder))) await folder.flush();
-    this.retire(staged, staged[0].epoch);
+  private async carryOut(staging: Staging, durable: boolean, check: Check): Promise<void> {
+    // Once the locks are lost, others may have finished this write and made later ones.
+    check();
+    await staging.install();
+    if (durable) await staging.flushFolders();
+    this.retire(staging.records, check);
   }
 
-  private install(staged: Staged): void {
-    // Once the lock is lost, others may have finished this write and made later ones.
-    this.context.checkEpoch(staged.epoch);
-    staged.folder.install(staged.id, staged.path);
-    staged.path = undefined;
-  }
-
-  private retire(records: readonly Omit<DirectoryRecord, 'folder'>[], epoch: number): void {
+  private retire(records: readonly Omit<DirectoryRecord, 'folder'>[], check: Check): void {
     const items = records.map(({ key, id }) => ({ kind: ItemKind.delete, file: -key, id, value: undefined }));
-    this.context.appendAsMember(items, epoch);
+    this.core.store.appendSurely(items, check);
   }
 }
 
-function stage({ key, folder, id }: DirectoryRecord, bytes: Uint8Array | undefined, epoch: number): Staged {
-  return { key, folder, id, bytes, epoch, path: bytes && folder.stage(id, bytes) };
+function writtenByFolder(changes: readonly DirectoryChange[]): Map<Folder, string[]> {
+  const byFolder = new Map<Folder, string[]>(changes.map(({ folder }) => [folder, []]));
+  for (const { folder, id, content } of changes) if (content) byFolder.get(folder)?.push(id);
+  return byFolder;
 }
 
-async function flushStaged(staged: Staged[]): Promise<void> {
-  for (let start = 0; start < staged.length; start += FLUSHES_AT_ONCE) {
-    await Promise.all(
-      staged.slice(start, start + FLUSHES_AT_ONCE).map(({ folder, path }) => path && folder.flushStaged(path)),
-    );
-  }
-}
-
-function toPendingItem({ key, id, bytes }: Staged): FrameItem {
+function toPendingItem({ key, id, bytes }: StagedRecord): FrameItem {
   const value = bytes ? Buffer.concat([Uint8Array.of(Pending.write), bytes]) : Uint8Array.of(Pending.delete);
   return { kind: ItemKind.put, file: -key, id, value };
-}
-
-function failFlush(cause: unknown): never {
-  const reason = `the flush failed (${toReaduError(cause).reason}), so this write may or may not survive a power cut`;
-  throw new ReaduError('FLUSH_FAILED', reason, { cause });
 }

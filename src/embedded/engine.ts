@@ -11,18 +11,19 @@ import type {
 } from '../engine/engine.js';
 import { closedError, ReaduError } from '../errors.js';
 import type { ClaimInfo } from '../locks/inspection.js';
-import { COMPACTION_LOCK } from '../locks/internal-locks.js';
+import type { HoldRef } from '../locks/internal-holds.js';
 import { Local } from '../locks/layout.js';
-import { Kind } from '../locks/operation.js';
-import { compactOldest, logBytes } from '../storage/compaction.js';
-import { logFolder, prepareDatabase, requireVacant } from '../storage/database-folder.js';
+import { noSuchFile } from '../storage/catalogue.js';
+import { prepareDatabase, requireVacant } from '../storage/database-folder.js';
+import { logFolder } from '../storage/database-format.js';
+import { logBytes } from '../storage/log-budget.js';
 import { refuseNewerLog } from '../storage/recovery.js';
 import { DEFAULT_SEGMENT_BYTES } from '../storage/store.js';
 import { backup } from './backup.js';
 import { Context } from './context.js';
+import { fenceWrites, takeAway } from './eviction.js';
 import { createFile, deleteFile } from './file-admin.js';
 import { attachToKeeper, type KeeperLink, startKeeper } from './keeper/link.js';
-import { noSuchFile } from './open-file.js';
 import { salvage } from './salvage.js';
 import { EmbeddedSession } from './session.js';
 import { createProcessShare, type ProcessShare } from './share.js';
@@ -69,7 +70,9 @@ class EmbeddedEngine implements Engine {
   }
 
   async listFiles(): Promise<FileDefinition[]> {
-    const { catalogue } = this.context;
+    const { catalogue, store } = this.context;
+    store.catchUp();
+    store.refuseIfIncomplete();
     return catalogue.all().map((entry) => catalogue.definition(entry));
   }
 
@@ -86,7 +89,7 @@ class EmbeddedEngine implements Engine {
   }
 
   async unlock(filter: UnlockFilter): Promise<number> {
-    const { locks, catalogue } = this.context;
+    const { catalogue } = this.context;
     const key = catalogue.parts().find(({ name }) => name === filter.file)?.key;
     if (filter.file !== undefined && key === undefined) throw noSuchFile();
     const matches = ({ state, port, file, id }: ClaimInfo): boolean =>
@@ -94,9 +97,9 @@ class EmbeddedEngine implements Engine {
       port === (filter.port ?? port) &&
       file === (key ?? file) &&
       (filter.id === undefined || id === (filter.id ?? ''));
-    const revoke = ({ session, sessionSerial, file, id }: ClaimInfo): boolean =>
-      locks.submit(Kind.revoke, session, sessionSerial, file, 0, id).status === 'done';
-    return locks.inspect(() => this.claims().filter(matches).filter(revoke).length);
+    const fence = (holds: readonly HoldRef[]): Promise<void> =>
+      fenceWrites(this.context, new Set(holds.map(({ file }) => file)));
+    return await takeAway(this.context, () => this.claims().filter(matches), fence);
   }
 
   verify(): Promise<VerifyReport> {
@@ -114,15 +117,10 @@ class EmbeddedEngine implements Engine {
   }
 
   async compact(): Promise<CompactReport> {
-    const { store, internalLocks } = this.context;
-    const compact = async (): Promise<CompactReport> => {
-      const bytesBefore = logBytes(store.folder);
-      store.roll();
-      const limit = store.position().segment;
-      while (await compactOldest(store, limit));
-      return { bytesBefore, bytesAfter: logBytes(store.folder) };
-    };
-    return (await internalLocks.with([COMPACTION_LOCK], compact)) as CompactReport;
+    const { store, space } = this.context;
+    const bytesBefore = logBytes(store.folder);
+    await space.compactAll();
+    return { bytesBefore, bytesAfter: logBytes(store.folder) };
   }
 
   backup(path: string): Promise<void> {

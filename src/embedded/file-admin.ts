@@ -1,42 +1,47 @@
 // Creating and deleting files. The frame that changes the catalogue is the moment at which either happens.
+
 import { type FileDefinition, WHOLE_FILE } from '../engine/engine.js';
 import { quote, ReaduError } from '../errors.js';
-import { CATALOGUE_LOCK } from '../locks/internal-locks.js';
+import { CATALOGUE_LOCK, folderLock, untilUndisturbed } from '../locks/internal-locks.js';
 import { Kind } from '../locks/operation.js';
-import { disk } from '../os/disk.js';
+import { disk, Open } from '../os/disk.js';
+import { flushFolder, withFile } from '../os/files.js';
+import { machine } from '../os/machine.js';
 import { type CatalogueEntry, dataKey, dictionaryKey } from '../storage/catalogue.js';
-import { filesFolder, locksFolder, logFolder, makeFolderDurably } from '../storage/database-folder.js';
+import { makeFolderDurably } from '../storage/database-folder.js';
+import { filesFolder, locksFolder, logFolder } from '../storage/database-format.js';
+import { tagName } from '../storage/folder.js';
 import { ItemKind } from '../storage/frame.js';
 import type { Context } from './context.js';
-import { noSuchFile } from './open-file.js';
 
 export async function createFile(context: Context, definition: FileDefinition): Promise<boolean> {
-  const { catalogue, store } = context;
-  const create = async (): Promise<boolean> => {
-    const { epoch } = context.locks;
+  const { catalogue, store, internalLocks } = context;
+  const create = async (check: () => void): Promise<boolean> => {
     if (catalogue.find(definition.name)) return false;
     let number = catalogue.nextNumber();
-    // Those are the records of a file that a damaged log has forgotten.
-    while (holdsFiles(catalogue.home(number))) number++;
+    // Such a folder is left from a creation that was interrupted, or that a stopped process is still in the middle of.
+    while (disk.stat(catalogue.home(number))) number++;
     const entry: CatalogueEntry = { ...definition, number, key: dataKey(number) };
     if (definition.path !== undefined) Object.assign(entry, resolveLink(context, definition.path));
-    // A creation that was interrupted may have left empty folders.
-    await disk.removeTree(catalogue.home(number));
     if (entry.type === 'directory') {
-      if (entry.path === undefined) await makeFolderDurably(catalogue.ownPath(entry, false));
-      await makeFolderDurably(catalogue.ownPath(entry, true));
+      entry.tag = machine.randomBytes(6).toString('hex');
+      if (entry.path === undefined) await makeOwnFolder(catalogue.ownPath(entry, false), entry.tag);
+      await makeOwnFolder(catalogue.ownPath(entry, true), entry.tag);
     }
-    context.appendAsMember(catalogue.itemsToAdd(entry), epoch);
+    store.appendSurely(catalogue.itemsToAdd(entry), check);
     await store.flush();
     return true;
   };
   // Looked up first without the lock, so that `ifNotExists` does not wait for a backup or a stopped process.
-  return !catalogue.find(definition.name) && (await context.internalLocks.with([CATALOGUE_LOCK], create)) === true;
+  if (catalogue.find(definition.name)) return false;
+  return (await untilUndisturbed(() => internalLocks.with([CATALOGUE_LOCK], create))) === true;
 }
 
-function holdsFiles(path: string): boolean {
-  const stats = disk.stat(path);
-  return stats !== undefined && (!stats.isDirectory() || disk.list(path).some((name) => holdsFiles(`${path}/${name}`)));
+export async function makeOwnFolder(path: string, tag: string | undefined): Promise<void> {
+  await makeFolderDurably(path);
+  if (tag === undefined) return;
+  withFile(`${path}/${tagName(tag)}`, Open.create, () => {});
+  await flushFolder(path);
 }
 
 function resolveLink({ catalogue }: Context, path: string): Partial<CatalogueEntry> {
@@ -54,10 +59,8 @@ function resolveLink({ catalogue }: Context, path: string): Partial<CatalogueEnt
 
 export async function deleteFile(context: Context, name: string): Promise<void> {
   const { catalogue, internalLocks, locks } = context;
-  await internalLocks.with([CATALOGUE_LOCK], async () => {
-    const { epoch } = locks;
-    const entry = catalogue.find(name);
-    if (!entry) throw noSuchFile();
+  const run = async (check: () => void): Promise<void> => {
+    const entry = catalogue.require(name);
     const isShared = catalogue.all().some((other) => other.key === entry.key && other.name !== name);
     const keys = isShared ? [dictionaryKey(entry.number)] : [entry.key, dictionaryKey(entry.number)];
     // A linked folder outlives its link, and must not be left with half of a transaction.
@@ -65,11 +68,14 @@ export async function deleteFile(context: Context, name: string): Promise<void> 
     // Only a folder that the log names as discarded is ever removed. An earlier deletion may have left some.
     const own = isShared ? [catalogue.home(entry.number)] : [catalogue.home(entry.number), catalogue.copyOfLink(entry)];
     const discarded = [...catalogue.discardedFolders(), ...own].filter((path) => disk.stat(path));
-    const remove = (): boolean => {
+    const remove = (checkFileLocks: () => void): boolean => {
       const clears = keys
         .flatMap((key) => [key, -key])
         .map((file) => ({ kind: ItemKind.clear, file, id: '', value: undefined }));
-      context.appendAsMember([...catalogue.itemsToRemove(entry, discarded), ...clears], epoch);
+      context.store.appendSurely([...catalogue.itemsToRemove(entry, discarded), ...clears], () => {
+        check();
+        checkFileLocks();
+      });
       return true;
     };
     const fileLocks = keys.map((file) => ({ file, id: WHOLE_FILE }));
@@ -78,8 +84,10 @@ export async function deleteFile(context: Context, name: string): Promise<void> 
       throw new ReaduError('FILE_IN_USE', holder ? `port ${holder.port} has a lock in it` : 'it is being written to');
     }
     await context.store.flush();
-    for (const key of keys) locks.inspect(() => locks.submit(Kind.dropFile, 0, 0, key));
+    for (const key of [...keys, ...keys.map((each) => folderLock(each).file)])
+      locks.inspect(() => locks.submit(Kind.dropFile, 0, 0, key));
     // The file is gone whatever becomes of its folders, and the next deletion tries those again.
     for (const path of discarded) await disk.removeTree(path).catch(() => {});
-  });
+  };
+  await untilUndisturbed(() => internalLocks.with([CATALOGUE_LOCK], run));
 }

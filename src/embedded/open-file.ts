@@ -3,10 +3,6 @@ import { ReaduError } from '../errors.js';
 import type { Catalogue, CatalogueEntry } from '../storage/catalogue.js';
 import type { Folder } from '../storage/folder.js';
 
-export function noSuchFile(): ReaduError {
-  return new ReaduError('FILE_NOT_FOUND', 'there is no such file');
-}
-
 export class OpenFile implements EngineFile {
   readonly name: string;
   readonly definition: FileDefinition;
@@ -22,8 +18,7 @@ export class OpenFile implements EngineFile {
     dictionary: boolean,
   ) {
     this.checkedVersion = catalogue.version;
-    const entry = catalogue.find(name);
-    if (!entry) throw noSuchFile();
+    const entry = catalogue.require(name);
     this.entry = entry;
     this.definition = catalogue.definition(entry);
     ({ name: this.name, key: this.key, folder: this.folder } = catalogue.part(entry, dictionary));
@@ -37,7 +32,7 @@ export class OpenFile implements EngineFile {
   checkExists(): void {
     const { version } = this.catalogue;
     if (version === this.checkedVersion) return;
-    if (this.catalogue.find(this.entry.name)?.number !== this.entry.number) {
+    if (this.catalogue.findSurely(this.entry.name)?.number !== this.entry.number) {
       throw new ReaduError('FILE_NOT_FOUND', 'the file has been deleted', { file: this.name });
     }
     this.checkedVersion = version;

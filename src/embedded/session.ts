@@ -90,6 +90,8 @@ export class EmbeddedSession implements EngineSession {
     if (context.signals.stopped) throw keeperGoneError();
     if (file.folder) {
       this.checkExists(file);
+      // The part of the log that is gone may hold a transaction's write.
+      context.store.refuseIfIncomplete();
       return context.directories.read({ key: file.key, folder: file.folder, id });
     }
     const bytes = context.store.get(file.key, id);
@@ -109,7 +111,7 @@ export class EmbeddedSession implements EngineSession {
     const { store, directories } = this.context;
     this.checkExists(file);
     const batches = file.folder ? directories.scan(file.key, file.folder) : scanFile(store, file.key);
-    if (!file.folder) store.refuseIfIncomplete();
+    store.refuseIfIncomplete();
     for await (const batch of batches) {
       yield batch.filter((id): id is string => {
         if (typeof id === 'string') return id.startsWith(prefix);
@@ -117,6 +119,7 @@ export class EmbeddedSession implements EngineSession {
       });
       this.checkOpen();
     }
+    store.refuseIfIncomplete();
   }
 
   close(): void {

@@ -1,14 +1,12 @@
 import type { Damage, VerifyReport } from '../engine/engine.js';
 import { toReaduError } from '../errors.js';
-import { COMPACTION_LOCK } from '../locks/internal-locks.js';
-import { yieldToLoop } from '../os/clock.js';
-import { readToEnd } from '../os/files.js';
+import { pacer, yieldToLoop } from '../os/clock.js';
 import { MAX_BYTES } from '../records/elements.js';
 import type { Part } from '../storage/catalogue.js';
 import { newKey, readKey } from '../storage/keys.js';
 import { scanFile } from '../storage/scan.js';
-import { damagedItems, isSeal, walkSegment } from '../storage/segment-walk.js';
-import { FIRST_FRAME, listSegments, segmentPath } from '../storage/segments.js';
+import { damagedItems, walkSegment } from '../storage/segment-walk.js';
+import { FIRST_FRAME, listSegments, readSegment, segmentPath } from '../storage/segments.js';
 import { holdsRecord, type Store } from '../storage/store.js';
 import { CATALOGUE_FILE, isBefore, Node, State } from '../storage/store-layout.js';
 import { readWatermark } from '../storage/watermark.js';
@@ -22,10 +20,10 @@ const SINK_BYTES = 4 * 2 ** 20;
 /** Reads every byte of the log, then every record from the disk. */
 export async function verify(context: Context, sink?: RecordSink): Promise<VerifyReport> {
   const report: VerifyReport = { ok: true, records: 0, problems: [] };
-  await context.internalLocks.with([COMPACTION_LOCK], async () => {
-    await verifyLog(context.store, report.problems);
-    verifyOwnRecords(context.store, report.problems);
-  });
+  const { store } = context;
+  for (const { path, message } of store.survey()) report.problems.push({ ...(path && { path }), message });
+  await verifyLog(store, report.problems);
+  verifyOwnRecords(store, report.problems);
   const seen = new Set<number>();
   for (const part of context.catalogue.parts(({ file, message }) =>
     report.problems.push({ ...(file && { file }), message }),
@@ -44,7 +42,8 @@ function verifyOwnRecords(store: Store, problems: Damage[]): void {
     for (const node of store.index.select(Node.key, -(2 ** 31), CATALOGUE_FILE) ?? []) {
       const [segment, offset, length] = store.memory.words.subarray(node + Node.segment, node + Node.length + 1);
       const item = store.readItem(node);
-      if (item && holdsRecord(item, length, store.index.keyOf(node))) continue;
+      // A segment that is gone has just been compacted, or is a gap that the survey names.
+      if (!item || holdsRecord(item, length, store.index.keyOf(node))) continue;
       const path = segmentPath(store.folder, segment);
       problems.push(region(path, offset, length, 'a catalogue or transaction entry is damaged'));
     }
@@ -55,6 +54,7 @@ async function verifyPart(context: Context, part: Part, report: VerifyReport, si
   const { store, directories } = context;
   const { key, folder, name } = part;
   const batches = folder ? directories.scan(key, folder) : scanFile(store, key);
+  const pace = pacer();
   const note = (error: unknown, id?: string): void => {
     // A file that was deleted meanwhile is not a damaged one.
     if (context.catalogue.find(part.entry.name)?.number !== part.entry.number) return;
@@ -66,6 +66,7 @@ async function verifyPart(context: Context, part: Part, report: VerifyReport, si
     let records: [string, Uint8Array][] = [];
     let size = 0;
     for (const id of batch.value) {
+      await pace();
       if (typeof id !== 'string') {
         const path = segmentPath(store.folder, id.segment);
         report.problems.push({ ...region(path, id.offset, id.length, 'a record and its id are damaged'), file: name });
@@ -94,25 +95,18 @@ function region(path: string, offset: number, length: number, what: string): Dam
 async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
   const flushed = readWatermark(store.folder);
   const last = store.position().segment;
-  const compacted = store.memory.words[State.compacted];
-  const oldest = listSegments(store.folder).find((number) => number > compacted && store.segments.get(number)) ?? last;
-  if (oldest - 1 > compacted) {
-    const what = `the segment is missing${oldest - 2 > compacted ? ', and so are earlier ones' : ''}`;
-    problems.push(region(segmentPath(store.folder, oldest - 1), 0, FIRST_FRAME, what));
-  }
-  for (let number = oldest; number <= last; number++) {
+  // Compaction goes on meanwhile, so a segment that is gone is no loss unless the survey has said so.
+  for (const number of listSegments(store.folder).filter((each) => each <= last)) {
+    if (number <= store.memory.words[State.compacted]) continue;
     const path = segmentPath(store.folder, number);
     // Opened afresh, so that its header is read again.
     store.segments.closeAll();
     const segment = store.segments.get(number);
-    if (!segment?.headerIsWhole)
-      problems.push(region(path, 0, FIRST_FRAME, segment ? 'the header is damaged' : 'the segment is missing'));
     if (!segment?.marker) continue;
-    const bytes = readToEnd(segment.fd, 0);
-    let sealed = false;
+    if (!segment.headerIsWhole) problems.push(region(path, 0, FIRST_FRAME, 'the header is damaged'));
+    const { bytes } = readSegment(segment.fd, 0);
     for (const piece of walkSegment(bytes, FIRST_FRAME, segment.marker)) {
       const report = (what: string): number => problems.push(region(path, piece.start, piece.end - piece.start, what));
-      sealed = isSeal(piece);
       const wasFlushed = flushed && isBefore({ segment: number, offset: piece.start }, flushed);
       if (piece.type === 'lost' || (piece.type === 'unfinished' && piece.garbage && wasFlushed)) report('destroyed');
       if (piece.type !== 'frame') continue;
@@ -124,7 +118,6 @@ async function verifyLog(store: Store, problems: Damage[]): Promise<void> {
         if (!isLive) problems.push(region(path, at, length, 'an entry that is no longer in use is damaged'));
       }
     }
-    if (!sealed && number < last) problems.push(region(path, bytes.length, 0, 'the end of the segment is missing'));
     await yieldToLoop();
   }
 }

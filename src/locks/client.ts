@@ -8,6 +8,7 @@ import { keeperGoneError, type Signals } from '../shared/signals.js';
 import { type ClaimInfo, listClaims, lockState } from './inspection.js';
 import {
   Flag,
+  Hold,
   Local,
   Lock,
   Member,
@@ -205,29 +206,60 @@ export class LockClient {
     return this.isMember && owner.epoch === this.memory.words[Local.epoch];
   }
 
-  /** Whether the owner certainly has every lock that it took and has not released. It costs no latch when alone. */
-  isUndisturbed(owner: LockOwner): boolean {
+  /** The last check before a write: one of `relied` that the owner has lost, if any. It costs no latch when alone. */
+  findLost<Ref extends { id: string }>(
+    owner: LockOwner,
+    relied: readonly Ref[],
+    fileOf: (lock: Ref) => number,
+  ): Ref | undefined {
+    if (this.isUndisturbed(owner)) return undefined;
+    const isLost = (lock: Ref): boolean => {
+      const hold = this.holdOf(owner, fileOf(lock), lock.id);
+      return !hold || this.memory.words[hold + Hold.condemned] !== 0;
+    };
+    return this.inspect(() => relied.find(isLost));
+  }
+
+  private isUndisturbed(owner: LockOwner): boolean {
     if (this.memory.words[Local.standing] !== Standing.alone || !this.isConfirmed() || this.signals.stopped) {
       this.inspect(() => this.confirmMembership());
     }
     return this.isRegistered(owner) && !owner.evicted && this.memory.words[owner.node + Session.revocations] === 0;
   }
 
+  /** Why a process that has been put out of the table may not write. */
+  expelledError(): ReaduError {
+    const reason = "this process's lease lapsed, or its lock files were removed, so nothing was written";
+    return (this.isMember ? undefined : this.signals.obstacle()) ?? new ReaduError('LOCK_LOST', reason);
+  }
+
+  /** For a process that is still joining. */
+  readonly requireAnnounced = (): void => {
+    if (!this.members.isAnnounced(this.ownName)) throw this.expelledError();
+  };
+
+  /** Under the latch. */
+  firstHoldOn(file: number, id: string): number {
+    const lock = this.findLock(file, id);
+    return lock && this.replica.nodes.get(lock + Lock.holders);
+  }
+
   /** Whether this process saw its own member file so recently that nobody can have expelled it yet. */
   readonly isConfirmed = (): boolean => (clock.now() - this.memory.words[Local.confirmedAt]) >>> 0 < CONFIRMATION_MS;
 
-  /** Under the latch. The keeper does this often enough that other threads need to only after a long stop. */
+  /** Under the latch. */
   confirmMembership(always = false): void {
     if (!this.isMember || (!always && this.isConfirmed())) return;
     const now = clock.now();
-    if (this.members.isAnnounced(this.ownName)) this.memory.words[Local.confirmedAt] = now;
+    if (this.members.isAnnounced(this.ownName)) this.replica.verify();
     else this.replica.becomeOutsider();
+    if (this.isMember) this.memory.words[Local.confirmedAt] = now;
   }
 
   /** Undefined while this process is no member. */
   lockState(owner: LockOwner, file: number, id: string): LockState | undefined {
     return this.inspect(() => {
-      if (!this.isMember) return undefined;
+      if (!this.checkMembership()) return undefined;
       const { nodes } = this.replica;
       const session = this.isRegistered(owner) ? owner.node : 0;
       const look = (): LockState => lockState(nodes, session, nodes.fileLock(file, false), this.findLock(file, id));
@@ -239,7 +271,7 @@ export class LockClient {
   /** Under the latch. Undefined while this process is no member. */
   claims(): ClaimInfo[] | undefined {
     if (this.isMember) this.buryDead();
-    return this.isMember ? listClaims(this.replica.nodes) : undefined;
+    return this.checkMembership() ? listClaims(this.replica.nodes) : undefined;
   }
 
   /** The thread that released lazily may never come back to its event loop, so each waiter also looks after itself. */
@@ -330,7 +362,7 @@ export class LockClient {
   private buryIfDead(member: number): boolean {
     const { nodes } = this.replica;
     if (!member || member === nodes.get(Local.member) || !nodes.get(member + SERIAL)) return false;
-    const id = { high: nodes.get(member + Member.idHigh), low: nodes.get(member + Member.idLow) };
+    const id = this.replica.idOf(member);
     if (this.members.life(memberName(id)) !== 'dead') return false;
     this.submit(Kind.leave, 0, 0, id.high, id.low);
     return true;

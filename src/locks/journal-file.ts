@@ -4,11 +4,10 @@ import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { newerFormatError } from '../errors.js';
 import { disk, Open } from '../os/disk.js';
 import { appendOnce, createOnce, ifPresent, listNumbered, numberedPath, quietly, readInto } from '../os/files.js';
-import { isKernelBootId, machine } from '../os/machine.js';
 import { createMarker, MARKER_BYTES } from '../os/marker.js';
 import { MAX_OP_WORDS, Op, type Operation } from './operation.js';
 
-const JOURNAL_VERSION = 2;
+export const JOURNAL_VERSION = 2;
 const SUFFIX = '.journal';
 const MAGIC = Buffer.from('readulck');
 
@@ -17,9 +16,8 @@ const enum Header {
   version = 8,
   checksum = 12,
   marker = 16,
-  boot = 24,
-  imageLength = 28,
-  size = 32,
+  imageLength = 24,
+  size = 28,
 }
 
 /** In words. After the operation come its checksum and a zero word. */
@@ -39,18 +37,6 @@ export function newestJournal(folder: string): number {
   return listNumbered(folder, SUFFIX).at(-1) ?? 0;
 }
 
-/** It is 0 where the OS gives no boot id. */
-function bootStamp(): number {
-  const boot = machine.bootId();
-  return isKernelBootId(boot) ? crc32(boot) : 0;
-}
-
-/** A journal from before a restart may have lost any of its pages, and all of its members are dead. */
-function isFromAnotherBoot(stamp: number): boolean {
-  const own = bootStamp();
-  return stamp !== 0 && own !== 0 && stamp !== own;
-}
-
 /**
  * Starts a segment with a table's image, unless another process has. It throws only if the image did not reach the
  * folder. A slow process can make again a segment that has come and gone, which `openIfNewest` then refuses.
@@ -59,7 +45,6 @@ export function createJournal(folder: string, number: number, image: Uint8Array)
   const bytes = Buffer.concat([MAGIC, Buffer.alloc(Header.size - MAGIC.length), deflateRawSync(image, { level: 1 })]);
   bytes.writeUInt32LE(JOURNAL_VERSION, Header.version);
   createMarker().copy(bytes, Header.marker);
-  bytes.writeUInt32LE(bootStamp(), Header.boot);
   bytes.writeUInt32LE(bytes.length - Header.size, Header.imageLength);
   bytes.writeUInt32LE(crc32(bytes.subarray(Header.marker)), Header.checksum);
   const created = createOnce(numberedPath(folder, number, SUFFIX), bytes);
@@ -81,15 +66,18 @@ export type EntryVisitor = (words: Int32Array, at: number, nextOffset: number) =
 export class JournalFile {
   private readonly marker: Buffer;
   private readonly markerWords: Int32Array;
+  private readonly inode: number | undefined;
   readonly firstEntry: number;
   /** The size at which to seal it: large enough that writing images is a small part of the work. */
   readonly fullAt: number;
 
   private constructor(
     readonly number: number,
+    private readonly path: string,
     private readonly fd: number,
     private readonly header: Buffer,
   ) {
+    this.inode = disk.stat(path)?.ino;
     this.markerWords = new Int32Array(MARKER_BYTES / 4);
     this.marker = Buffer.from(this.markerWords.buffer);
     header.copy(this.marker, 0, Header.marker);
@@ -99,7 +87,8 @@ export class JournalFile {
 
   /** Undefined unless the segment exists and is the newest, which is the only proof that it is not a stale remake. */
   static openIfNewest(folder: string, number: number): JournalFile | undefined {
-    const fd = ifPresent(() => disk.open(numberedPath(folder, number, SUFFIX), Open.append));
+    const path = numberedPath(folder, number, SUFFIX);
+    const fd = ifPresent(() => disk.open(path, Open.append));
     if (fd === undefined) return undefined;
     let file: JournalFile | undefined;
     try {
@@ -109,21 +98,27 @@ export class JournalFile {
       if (version > JOURNAL_VERSION && header.subarray(0, MAGIC.length).equals(MAGIC)) {
         throw newerFormatError('the lock journal', version, JOURNAL_VERSION);
       }
-      if (newestJournal(folder) === number) file = new JournalFile(number, fd, header);
+      if (newestJournal(folder) === number) file = new JournalFile(number, path, fd, header);
       return file;
     } finally {
       if (!file) disk.close(fd);
     }
   }
 
-  /** The table as it was when the segment began, or undefined if a restart has made the segment worthless. */
+  /** The table as it was when the segment began, or undefined if the segment is damaged or an earlier release's. */
   image(): Buffer | undefined {
     const { header, fd } = this;
-    if (isFromAnotherBoot(header.readUInt32LE(Header.boot)) || disk.statOpen(fd).size < this.firstEntry)
+    if (header.readUInt32LE(Header.version) !== JOURNAL_VERSION || disk.statOpen(fd).size < this.firstEntry)
       return undefined;
     const bytes = readInto(fd, Buffer.allocUnsafe(this.firstEntry), 0);
     if (crc32(bytes.subarray(Header.marker)) !== header.readUInt32LE(Header.checksum)) return undefined;
     return inflateRawSync(bytes.subarray(Header.size));
+  }
+
+  /** Whether it is still the file of its name, and has so many bytes. */
+  isInPlace(bytes: number): boolean {
+    const stats = disk.stat(this.path);
+    return stats !== undefined && stats.ino === this.inode && stats.size >= bytes;
   }
 
   append(operation: Operation, writer: number, sequence: number): void {

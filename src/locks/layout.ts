@@ -21,6 +21,8 @@ export const enum Local {
   confirmedAt = 9,
   /** The pid whose answer a process that has not joined is waiting for. */
   awaitedPid = 10,
+  /** This process found no journal that it could read, and began one. Set directly. */
+  fromNothing = 11,
 }
 
 export const enum Standing {

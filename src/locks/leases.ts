@@ -56,6 +56,7 @@ export class Leases {
   judge(name: string): Verdict {
     const life = this.members.life(name);
     if (life === 'dead') return life;
+    if (this.members.relation(name) === 'void') this.members.withdraw(name);
     if (!this.members.isAnnounced(name)) {
       const since = this.missingSince.get(name) ?? clock.now();
       this.missingSince.set(name, since);

@@ -1,34 +1,35 @@
 // The keeper's part in the lock journal: joining, burying the dead, and going from alone to together and back.
-
 import { clock } from '../os/clock.js';
 import { disk } from '../os/disk.js';
 import { quietly } from '../os/files.js';
+import { Admission, type Judge } from './admission.js';
 import type { LockClient } from './client.js';
-import { newestJournal } from './journal-file.js';
-import { Local, Member, SERIAL, Standing, Table } from './layout.js';
+import { Local, SERIAL, Standing, Table } from './layout.js';
 import { Leases, type Verdict } from './leases.js';
 import { type MemberId, memberName, newMemberId } from './members.js';
-import { Kind, Operation } from './operation.js';
+import { Kind } from './operation.js';
 
 /** What the rest of the engine must do as the company changes. */
 export interface MembershipHooks {
+  /** Before this process announces itself. It throws if the database is gone. */
+  prepareFolder(): void;
   /** Before any thread may write. The `first` has the database to itself; no other member has this `serial`. */
   joining(first: boolean, serial: number): Promise<void>;
   /** True only once nobody else can write; false before anyone else may. */
   setAlone(alone: boolean): void;
-  /** Makes void whatever a process that may still be alive is just about to append. */
-  fence(): void;
+  /** Makes void whatever a process that may still be alive is just about to write. */
+  fence(): Promise<void>;
   onRing(): void;
 }
 
 /** How long a process has the database to itself before it leaves the journal, so that it does not flap. */
 const ALONE_AFTER_MS = 200;
 
-export class Membership {
-  /** Whether the process whose answer is awaited is known to be stopped. */
-  awaitedIsStopped = false;
+export class Membership implements Judge {
+  /** The members that the last round found stopped. */
+  stopped = new Set<string>();
   private readonly leases: Leases;
-  private readonly operation = new Operation();
+  private readonly admission: Admission;
   private id: MemberId | undefined;
   /** Whether `id` has been a member's. If this process is put out, it comes back under a new one. */
   private idIsSpent = false;
@@ -41,11 +42,16 @@ export class Membership {
     private readonly hooks: MembershipHooks,
   ) {
     this.leases = new Leases(client.members);
+    this.admission = new Admission(client, this);
   }
 
   /** Without a working bell, the journal must be polled. */
   get hasBell(): boolean {
     return this.stopBell !== undefined;
+  }
+
+  get awaitedIsStopped(): boolean {
+    return this.admission.awaitedIsStopped;
   }
 
   /** `mayBeAlone` is false when this process must keep to the journal whatever the company. */
@@ -59,7 +65,7 @@ export class Membership {
     if (!this.leases.held) quietly(() => this.leases.take(client.ownName));
     if (!client.isMember && !(await this.join())) return;
 
-    const company = this.buryDead();
+    const company = await this.buryDead();
     if (company || !mayBeAlone) this.companySeenAt = clock.now();
     const wantsAlone = !company && mayBeAlone;
     if (!wantsAlone) this.hooks.setAlone(false);
@@ -77,7 +83,7 @@ export class Membership {
 
   /** Whether no other process is in the table. */
   isLast(): boolean {
-    return this.client.inspect(() => this.client.isMember && this.tableMembers().length === 1);
+    return this.client.inspect(() => this.client.isMember && this.client.replica.memberIds().length === 1);
   }
 
   leave(): void {
@@ -87,6 +93,8 @@ export class Membership {
     try {
       client.inspect(() => {
         const { replica } = client;
+        // Its journal may be another database's by now.
+        if (!client.members.isAnnounced(memberName(id))) return;
         const lone = replica.nodes.get(Local.offset) && replica.nodes.get(Table.loneMember);
         if (lone && lone === replica.table.findMember(id.high, id.low)) replica.restartJournal(false);
         else client.submit(Kind.leave, 0, 0, id.high, id.low);
@@ -96,6 +104,26 @@ export class Membership {
     }
     this.leases.giveUp();
     this.leases.forget(memberName(id));
+  }
+
+  verdict(name: string): Verdict {
+    // This process's own threads may have checked their locks under its former name, and be about to write.
+    return this.formerNames.has(name) ? 'expelled' : this.leases.judge(name);
+  }
+
+  async isGone(name: string): Promise<boolean> {
+    const verdict = this.verdict(name);
+    if (verdict === 'stopped') this.stopped.add(name);
+    if (verdict === 'expelled') await this.fence();
+    return verdict === 'dead' || verdict === 'expelled';
+  }
+
+  fence(): Promise<void> {
+    return this.hooks.fence();
+  }
+
+  forget(name: string): void {
+    this.leases.forget(name);
   }
 
   private takeNewIdentity(): void {
@@ -108,6 +136,7 @@ export class Membership {
       this.formerNames.add(memberName(this.id));
       this.leases.forget(memberName(this.id));
     }
+    this.hooks.prepareFolder();
     const id = newMemberId();
     client.inspect(() => client.replica.becomeOutsider(id));
     this.id = id;
@@ -124,28 +153,21 @@ export class Membership {
 
   private async join(): Promise<boolean> {
     const { client } = this;
-    const { memory, replica } = client;
-    const own = (): number =>
-      replica.table.findMember(memory.words[Local.memberIdHigh], memory.words[Local.memberIdLow]);
-    for (;;) {
-      const lone = client.inspect(() => {
-        if (newestJournal(client.members.folder) !== memory.words[Local.segment]) replica.becomeOutsider();
-        replica.readToEnd();
-        return memory.words[Table.loneMember];
-      });
-      if (own()) break;
-      if (lone) {
-        if (!this.outlast(lone)) return false;
-        continue;
-      }
-      // The dead go first, so that a process that finds only them joins an empty table.
-      for (const id of this.tableMembers()) if (this.isGone(id)) this.append(Kind.leave, id, 0);
-      this.append(Kind.join, this.id as MemberId, process.pid);
-    }
+    const { memory } = client;
+    const own = await this.admission.enter(this.id as MemberId);
+    if (!own) return false;
     const first = memory.words[Table.loneMember] !== 0;
-    await this.hooks.joining(first, memory.words[own() + SERIAL]);
+    try {
+      client.members.noteJoined(client.ownName);
+      if (first) await this.admission.expelUnlisted();
+      await this.hooks.joining(first, memory.words[own + SERIAL]);
+    } catch (error) {
+      // It has been expelled meanwhile, and the next round begins anew.
+      if (!client.members.isAnnounced(client.ownName)) return false;
+      throw error;
+    }
     memory.run(() => {
-      memory.set(Local.member, own());
+      memory.set(Local.member, own);
       memory.add(Local.epoch, 1);
       memory.set(Local.confirmedAt, clock.now() - 2 ** 30);
       memory.set(Local.standing, first ? Standing.alone : Standing.together);
@@ -157,35 +179,18 @@ export class Membership {
     return client.isMember;
   }
 
-  /** Takes the journal over from a lone member that is gone. One that is not is asked to share its table. */
-  private outlast(lone: number): boolean {
-    const { client } = this;
-    const { nodes } = client.replica;
-    const id = this.idOf(lone);
-    if (this.isGone(id)) {
-      client.inspect(() => client.replica.restartJournal(false));
-      return true;
-    }
-    client.memory.words[Local.awaitedPid] = nodes.get(lone + Member.pid);
-    this.awaitedIsStopped = client.members.life(memberName(id)) === 'stopped';
-    client.members.ring(memberName(id));
-    return false;
-  }
-
-  private append(kind: number, id: MemberId, pid: number): void {
-    this.client.inspect(() => this.client.replica.appendAndRead(this.operation.set(kind, 0, 0, id.high, id.low, pid)));
-  }
-
   /** Gives whether any other process is left, in the table or asking to be. */
-  private buryDead(): boolean {
+  private async buryDead(): Promise<boolean> {
     const { client } = this;
-    const inTable = client.inspect(() => (client.isMember ? this.tableMembers() : []));
+    const inTable = client.inspect(() => (client.isMember ? client.replica.memberIds() : []));
     const others = new Map<string, MemberId | undefined>(client.members.names().map((name) => [name, undefined]));
     for (const id of inTable) others.set(memberName(id), id);
     others.delete(client.ownName);
+    this.leases.keepOnly(others);
+    this.stopped = new Set();
     let company = false;
     for (const [name, id] of others) {
-      if (!(id ? this.isGone(id) : this.judge(name) === 'dead')) {
+      if (!(id ? await this.isGone(name) : this.verdict(name) === 'dead' || !client.members.isAnnounced(name))) {
         company = true;
         continue;
       }
@@ -193,26 +198,5 @@ export class Membership {
       this.leases.forget(name);
     }
     return company;
-  }
-
-  private isGone(id: MemberId): boolean {
-    const verdict = this.judge(memberName(id));
-    if (verdict === 'expelled') this.hooks.fence();
-    return verdict === 'dead' || verdict === 'expelled';
-  }
-
-  private judge(name: string): Verdict {
-    // This process's own threads may have checked their locks under its former name, and be about to write.
-    if (this.formerNames.has(name)) return 'expelled';
-    return this.leases.judge(name);
-  }
-
-  private tableMembers(): MemberId[] {
-    return this.client.replica.nodes.list(Table.members, Member.inTable).map((member) => this.idOf(member));
-  }
-
-  private idOf(member: number): MemberId {
-    const { nodes } = this.client.replica;
-    return { high: nodes.get(member + Member.idHigh), low: nodes.get(member + Member.idLow) };
   }
 }

@@ -1,3 +1,4 @@
+import { ReaduError } from '../errors.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { createJournal, Entry, JournalFile, newestJournal } from './journal-file.js';
 import { IMAGE_START, Local, Member, SERIAL, Session, Standing, Table } from './layout.js';
@@ -13,6 +14,12 @@ export interface Wakers {
   allThreads(): void;
   member(name: string): void;
 }
+
+/** Each try but the last finds that others have filled a whole segment meanwhile. */
+const MOST_TRIES = 200;
+
+const keepsChangingError = (): ReaduError =>
+  new ReaduError('IO_ERROR', 'the lock journal keeps changing as it is read');
 
 /**
  * This process's copy of the lock table, as one thread sees it. A process that is alone changes it directly. Otherwise
@@ -41,9 +48,11 @@ export class Replica {
 
   /** Applies an operation of a member. It is `gone` if this process turns out not to be one. */
   submit(operation: Operation): Outcome {
-    while (this.standing === Standing.together) {
+    for (let tries = 0; this.standing === Standing.together; tries++) {
+      if (tries === MOST_TRIES) throw keepsChangingError();
       const outcome = this.appendAndRead(operation);
       if (outcome) return outcome;
+      this.verify();
     }
     if (this.standing === Standing.outside) return GONE;
     const outcome = this.table.apply(operation.words, 0);
@@ -55,6 +64,28 @@ export class Replica {
   /** Brings a member's table up to date. */
   refresh(): void {
     if (this.standing === Standing.together) this.readToEnd();
+  }
+
+  /** Gives up all that this process holds if its journal has been deleted, cut short or passed over by others. */
+  verify(): void {
+    const { words } = this.memory;
+    const file = this.standing === Standing.together ? this.currentFile() : undefined;
+    if (!file) return;
+    // Looked at before reading on, since a segment that was sealed is replaced in the ordinary way.
+    const newest = newestJournal(this.folder);
+    if (newest === file.number && file.isInPlace(words[Local.offset])) return;
+    this.readToEnd();
+    if (this.standing !== Standing.together || this.file !== file) return;
+    if (newest > file.number) this.becomeOutsider();
+    else this.beginFromNothing(file.number + 1);
+  }
+
+  memberIds(): MemberId[] {
+    return this.nodes.list(Table.members, Member.inTable).map((member) => this.idOf(member));
+  }
+
+  idOf(member: number): MemberId {
+    return { high: this.nodes.get(member + Member.idHigh), low: this.nodes.get(member + Member.idLow) };
   }
 
   /** Gives undefined if the entry came after a seal, or a lone member has stopped the journal. */
@@ -130,7 +161,7 @@ export class Replica {
   /** The segment to read and append to, moving on from a sealed one. Undefined while a member is alone. */
   private currentFile(): JournalFile | undefined {
     const { memory } = this;
-    for (;;) {
+    for (let tries = 0; tries < MOST_TRIES; tries++) {
       const number = memory.words[Local.segment];
       if (memory.words[Local.offset] === 0) this.loadNewest();
       else if (memory.words[Table.loneMember]) return undefined;
@@ -138,6 +169,14 @@ export class Replica {
       else if (this.file?.number === number) return this.file;
       else if (!this.open(number)) this.markUnloaded();
     }
+    throw keepsChangingError();
+  }
+
+  private beginFromNothing(number: number): void {
+    this.becomeOutsider();
+    this.memory.words[Local.fromNothing] = 1;
+    this.nodes.reset();
+    createJournal(this.folder, number, this.image());
   }
 
   private moveOn(number: number): void {
@@ -154,9 +193,7 @@ export class Replica {
     if (number > 0 && !file) return;
     const image = file?.image();
     if (!file || !image) {
-      this.becomeOutsider();
-      this.nodes.reset();
-      createJournal(this.folder, number + 1, this.image());
+      this.beginFromNothing(number + 1);
       return;
     }
     memory.reserve(IMAGE_START + image.length / 4);
@@ -231,9 +268,7 @@ export class Replica {
         this.wakers.thread(nodes.get(session + Session.slot), woken[index + 1]);
       } else if (ringMembers && member !== rung) {
         rung = member;
-        this.wakers.member(
-          memberName({ high: nodes.get(member + Member.idHigh), low: nodes.get(member + Member.idLow) }),
-        );
+        this.wakers.member(memberName(this.idOf(member)));
       }
     }
   }

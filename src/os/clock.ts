@@ -41,6 +41,17 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => clock.after(ms, resolve));
 }
 
+const LONGEST_RUN_MS = 5;
+
+/** For a long loop. The function that it gives has a turn of the event loop to await, when one is due. */
+export function pacer(): () => Promise<void> | undefined {
+  let since = clock.now();
+  const restart = (): void => {
+    since = clock.now();
+  };
+  return () => (clock.now() - since > LONGEST_RUN_MS ? yieldToLoop().then(restart) : undefined);
+}
+
 export function yieldToLoop(): Promise<void> {
   return new Promise((resolve) => clock.soon(resolve));
 }

@@ -95,6 +95,8 @@ export const Open = {
   readPlainFile: O_RDONLY | (O_NOFOLLOW ?? 0) | (O_NONBLOCK ?? 0),
   change: O_RDWR,
   append: O_RDWR | O_APPEND,
-  overwrite: O_WRONLY | O_CREAT | (O_NOFOLLOW ?? 0),
+  changeOrCreate: O_RDWR | O_CREAT | (O_NOFOLLOW ?? 0),
+  /** A backup's copy can be read-only. Only Windows needs a handle that writes. */
+  flush: process.platform === 'win32' ? O_RDWR : O_RDONLY,
   create: O_WRONLY | O_CREAT | O_EXCL,
 } as const;

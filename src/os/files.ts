@@ -2,8 +2,9 @@
 
 import { dirname } from 'node:path';
 import { errorCode } from '../errors.js';
+import { sleep } from './clock.js';
 import { disk, Open } from './disk.js';
-import { machine } from './machine.js';
+import { renameIfPresent, temporaryPath } from './temporaries.js';
 
 /** Gives undefined instead of throwing when a path does not exist. */
 export function ifPresent<Result>(action: () => Result): Result | undefined {
@@ -33,14 +34,39 @@ export function withFile<Result>(path: string, flags: number, action: (fd: numbe
   }
 }
 
+const SHORTAGE_PAUSES_MS = [1, 5, 25, 100, 250, 500, 1000];
+
+/** For a step that comes after a write has become visible, and so cannot simply fail for want of a descriptor. */
+export async function throughShortage<Result>(action: () => Result | Promise<Result>): Promise<Result> {
+  for (const pause of SHORTAGE_PAUSES_MS) {
+    try {
+      return await action();
+    } catch (error) {
+      if (errorCode(error) !== 'EMFILE' && errorCode(error) !== 'ENFILE') throw error;
+    }
+    await sleep(pause);
+  }
+  return await action();
+}
+
+export function flushFolder(path: string): Promise<void> {
+  return throughShortage(() => disk.flushFolder(path));
+}
+
 export async function flushFile(path: string): Promise<void> {
-  // A backup's copy can be read-only. Only Windows needs a handle that writes.
-  const fd = disk.open(path, process.platform === 'win32' ? Open.change : Open.read);
+  const fd = await throughShortage(() => disk.open(path, Open.flush));
   try {
     await disk.flush(fd);
   } finally {
     disk.close(fd);
   }
+}
+
+export function flushIfPresent(path: string): Promise<boolean> {
+  return flushFile(path).then(
+    () => true,
+    (error: unknown) => (errorCode(error) === 'ENOENT' ? false : Promise.reject(error)),
+  );
 }
 
 /** Fills `target` as far as the file goes, and gives the part that was filled. */
@@ -78,30 +104,9 @@ export function appendOnce(fd: number, bytes: Uint8Array, length: number): void 
   }
 }
 
-const TEMPORARY_PREFIX = '.readu-';
-let temporaryTag: string | undefined;
-let temporaryCount = 0;
-
-/** A new name in `folder`. It starts with a dot, which no record's name does. */
-export function temporaryPath(folder: string): string {
-  temporaryTag ??= machine.randomBytes(6).toString('hex');
-  return `${folder}/${TEMPORARY_PREFIX}${temporaryTag}-${temporaryCount++}.tmp`;
-}
-
-const ABANDONED_AFTER_MS = 3_600_000;
-
-/** Removes a temporary file that a killed writer left, once it is too old to be anyone's work in progress. */
-export function sweepTemporary(folder: string, name: string, minimumAge = ABANDONED_AFTER_MS): void {
-  if (!name.startsWith(TEMPORARY_PREFIX) || !name.endsWith('.tmp')) return;
-  quietly(() => {
-    const changed = disk.stat(`${folder}/${name}`)?.mtimeMs ?? 0;
-    if (minimumAge === 0 || Date.now() - changed > minimumAge) disk.unlink(`${folder}/${name}`);
-  });
-}
-
 /** Writes a temporary file in `folder`, and leaves none if that fails. */
-export function writeTemporary(folder: string, fill: (fd: number) => void): string {
-  const path = temporaryPath(folder);
+export function writeTemporary(folder: string, fill: (fd: number) => void, purpose?: string): string {
+  const path = temporaryPath(folder, purpose);
   try {
     withFile(path, Open.create, fill);
     return path;
@@ -111,42 +116,81 @@ export function writeTemporary(folder: string, fill: (fd: number) => void): stri
   }
 }
 
-/** Makes a file appear whole. Of several processes that try, one succeeds, and the rest get false. */
-export function createOnce(path: string, bytes: Uint8Array): boolean {
-  const temporary = writeTemporary(dirname(path), (fd) => writeAll(fd, bytes));
+/** A temporary file can be removed by a fence that is meant for another process. */
+const MOST_FENCES = 20;
+
+function fencedError(path: string): Error {
+  return new Error(`the temporary file for ${path} keeps being removed`);
+}
+
+/** Gives whether this call made the link, or undefined if the temporary file is gone. */
+function linkOnce(temporary: string, path: string): boolean | undefined {
   try {
     disk.link(temporary, path);
     return true;
   } catch (error) {
     if (errorCode(error) === 'EEXIST') return false;
+    if (errorCode(error) === 'ENOENT') return undefined;
     throw error;
+  }
+}
+
+/** Makes a file appear whole. Of several processes that try, one succeeds, and the rest get false. */
+export function createOnce(path: string, bytes: Uint8Array): boolean {
+  for (let tries = 0; tries < MOST_FENCES; tries++) {
+    const temporary = writeTemporary(dirname(path), (fd) => writeAll(fd, bytes));
+    try {
+      const created = linkOnce(temporary, path);
+      if (created !== undefined) return created;
+    } finally {
+      quietly(() => disk.unlink(temporary));
+    }
+  }
+  throw fencedError(path);
+}
+
+/** Flushes a temporary file, has `place` put it in place, and flushes the folder. False if the file was removed first. */
+export async function installDurably(temporary: string, place: () => boolean): Promise<boolean> {
+  try {
+    if (!(await flushIfPresent(temporary)) || !place()) return false;
   } finally {
     quietly(() => disk.unlink(temporary));
   }
+  await flushFolder(dirname(temporary));
+  return true;
 }
 
-/**
- * Puts a temporary file in place so that a power cut leaves either the old file or all of the new one.
- * `isObsolete` is asked at the last moment, and with true the old file stays.
- */
-export async function installDurably(temporary: string, path: string, isObsolete?: () => boolean): Promise<void> {
-  try {
-    await flushFile(temporary);
-    if (isObsolete?.()) disk.unlink(temporary);
-    else disk.rename(temporary, path);
-  } catch (error) {
-    quietly(() => disk.unlink(temporary));
-    throw error;
+async function writeDurably(
+  path: string,
+  bytes: Uint8Array,
+  place: (temporary: string) => boolean,
+  purpose?: string,
+): Promise<void> {
+  for (let tries = 0; tries < MOST_FENCES; tries++) {
+    const temporary = writeTemporary(dirname(path), (fd) => writeAll(fd, bytes), purpose);
+    if (await installDurably(temporary, () => place(temporary))) return;
   }
-  await disk.flushFolder(dirname(path));
+  throw fencedError(path);
 }
 
-export function replaceDurably(path: string, bytes: Uint8Array, isObsolete?: () => boolean): Promise<void> {
-  return installDurably(
-    writeTemporary(dirname(path), (fd) => writeAll(fd, bytes)),
-    path,
-    isObsolete,
-  );
+export function createOnceDurably(path: string, bytes: Uint8Array): Promise<void> {
+  return writeDurably(path, bytes, (temporary) => linkOnce(temporary, path) !== undefined);
+}
+
+export interface Replacement {
+  /** Asked at the last moment. With true the old file stays. It may throw. */
+  isObsolete?(): boolean;
+  /** Ends the name of the temporary file. */
+  purpose?: string;
+}
+
+/** A power cut leaves either the old file or all of the new one. */
+export function replaceDurably(
+  path: string,
+  bytes: Uint8Array,
+  { isObsolete, purpose }: Replacement = {},
+): Promise<void> {
+  return writeDurably(path, bytes, (temporary) => isObsolete?.() || renameIfPresent(temporary, path), purpose);
 }
 
 /** The numbers of the files that {@link numberedPath} names in a folder, in ascending order. */

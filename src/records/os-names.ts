@@ -18,3 +18,15 @@ export function osNameToId(name: string): string | undefined {
   });
   return id !== '' && idToOsName(id) === name ? id : undefined;
 }
+
+/** Equal for any two names that a disk which ignores case or Unicode form may take for one. */
+export function foldName(name: string): string {
+  if (!/[^\x20-\x7e]/.test(name)) return name.toLowerCase();
+  return name
+    .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
+    .normalize('NFD')
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .normalize('NFD');
+}

@@ -3,6 +3,7 @@ import type { FileDefinition } from '../engine/engine.js';
 import { errorCode, ReaduError } from '../errors.js';
 import { disk } from '../os/disk.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
+import { readFormat } from './database-format.js';
 import { Folder } from './folder.js';
 import { type FrameItem, ItemKind } from './frame.js';
 import { listFile } from './scan.js';
@@ -15,6 +16,8 @@ export interface CatalogueEntry extends FileDefinition {
   number: number;
   /** The key of its records in the log and the lock table. Links to one folder share it, and so share locks. */
   key: number;
+  /** Names the empty file that each of its own folders has. */
+  tag?: string;
 }
 
 /** A file's data or its dictionary. */
@@ -34,9 +37,14 @@ const DISCARDED = '/discarded';
 export const dataKey = (number: number): number => 2 * number;
 export const dictionaryKey = (number: number): number => 2 * number + 1;
 
+export function noSuchFile(): ReaduError {
+  return new ReaduError('FILE_NOT_FOUND', 'there is no such file');
+}
+
 /** The definitions of the files (the VOC), which are records of the log like any others. */
 export class Catalogue {
   private readonly folders = new Map<string, Folder>();
+  private copies: readonly number[] | undefined;
 
   constructor(
     readonly root: string,
@@ -50,6 +58,20 @@ export class Catalogue {
 
   find(name: string): CatalogueEntry | undefined {
     return this.read(name) as CatalogueEntry | undefined;
+  }
+
+  /** That there is no such file can be said only of a whole log. */
+  findSurely(name: string): CatalogueEntry | undefined {
+    const entry = this.find(name);
+    if (entry || this.store.isWhole) return entry;
+    this.store.refuseIfIncomplete();
+    return this.find(name);
+  }
+
+  require(name: string): CatalogueEntry {
+    const entry = this.findSurely(name);
+    if (!entry) throw noSuchFile();
+    return entry;
   }
 
   /** A definition that is damaged throws, or with `onDamage` is passed over. */
@@ -79,13 +101,13 @@ export class Catalogue {
       name: dictionary ? DICTIONARY_PREFIX + entry.name : entry.name,
       entry,
       key: dictionary ? dictionaryKey(entry.number) : entry.key,
-      folder: entry.type === 'directory' ? this.folder(this.pathOf(entry, dictionary)) : undefined,
+      folder: entry.type === 'directory' ? this.folder(entry, dictionary) : undefined,
     };
   }
 
   /** The definition as users see it. */
   definition(entry: CatalogueEntry): FileDefinition {
-    const { number: _number, key: _key, path: _path, ...definition } = entry;
+    const { number: _number, key: _key, tag: _tag, path: _path, ...definition } = entry;
     return this.isLinked(entry) ? { ...definition, path: entry.path } : definition;
   }
 
@@ -104,7 +126,7 @@ export class Catalogue {
 
   nextNumber(): number {
     // The next number might be that of a file whose definition is lost, and whose records are still there.
-    this.store.refuseIfIncomplete();
+    this.store.refuseIfDamaged();
     return Number(this.read(LAST_NUMBER) ?? 0) + 1;
   }
 
@@ -125,7 +147,9 @@ export class Catalogue {
 
   /** A backup has its own copy of each linked folder, which then takes the link's place. */
   private isLinked(entry: CatalogueEntry): boolean {
-    return entry.path !== undefined && !disk.stat(this.copyOfLink(entry));
+    if (entry.path === undefined) return false;
+    this.copies ??= readFormat(this.root)?.copies;
+    return !this.copies?.includes(entry.key) && !disk.stat(this.copyOfLink(entry));
   }
 
   /** Where a backup keeps a linked folder: by its key, since several links can share it. */
@@ -133,13 +157,15 @@ export class Catalogue {
     return `${this.root}/files/linked-${entry.key}`;
   }
 
-  private pathOf(entry: CatalogueEntry, dictionary: boolean): string {
-    if (dictionary || entry.path === undefined) return this.ownPath(entry, dictionary);
-    return this.isLinked(entry) ? entry.path : this.copyOfLink(entry);
-  }
-
-  private folder(path: string): Folder {
-    const folder = this.folders.get(path) ?? new Folder(path);
+  private folder(entry: CatalogueEntry, dictionary: boolean): Folder {
+    const isMadeForIt = dictionary || entry.path === undefined;
+    const isOwn = isMadeForIt || !this.isLinked(entry);
+    const path = isMadeForIt
+      ? this.ownPath(entry, dictionary)
+      : isOwn
+        ? this.copyOfLink(entry)
+        : (entry.path as string);
+    const folder = this.folders.get(path) ?? new Folder(path, { isOwn, tag: isMadeForIt ? entry.tag : undefined });
     this.folders.set(path, folder);
     return folder;
   }

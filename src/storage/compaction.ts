@@ -2,27 +2,18 @@
 // first, so that a deletion is never dropped while an older version of its record could still be replayed.
 
 import { ReaduError } from '../errors.js';
-import { yieldToLoop } from '../os/clock.js';
+import { pacer, yieldToLoop } from '../os/clock.js';
 import { disk } from '../os/disk.js';
-import { ifPresent, readToEnd } from '../os/files.js';
-import {
-  type CopiedItem,
-  Foot,
-  type FrameItem,
-  forEachItem,
-  Head,
-  Item,
-  ItemKind,
-  Row,
-  soundItemLength,
-} from './frame.js';
-import { type Key, newKey, readKey } from './keys.js';
+import { flushFolder, ifPresent, readInto } from '../os/files.js';
+import type { Place } from './appender.js';
+import { type CopiedItem, type FrameItem, forEachItem, Item, ItemKind, soundItemLength } from './frame.js';
+import { newKey, readKey } from './keys.js';
 import { isSeal, walkSegment } from './segment-walk.js';
-import { FIRST_FRAME, listSegments, segmentPath } from './segments.js';
+import { FIRST_FRAME, listSegments, readSegment, segmentPath } from './segments.js';
 import { snapshotPath, snapshotPosition } from './snapshot.js';
 import type { Store } from './store.js';
-import { type LogPosition, Node, State } from './store-layout.js';
-import { advanceWatermark } from './watermark.js';
+import { Node, positionAt, State } from './store-layout.js';
+import { advanceWatermarkForGood } from './watermark.js';
 
 /** The work done under the latch at a time, so that writers in other threads are hardly held up. */
 const BATCH_ITEMS = 256;
@@ -31,34 +22,23 @@ const BATCHES_PER_TURN = 4;
 const SLICE_NODES = 2048;
 const SLICES_PER_TURN = 32;
 
-interface Candidate {
-  readonly key: Key;
-  readonly offset: number;
+/** A record is refused only if it, or a key with its hash, changes in the moment before its copy lands. */
+const MOST_MOVES = 100;
+
+interface Candidate extends Place {
   readonly length: number;
-}
-
-export function logBytes(folder: string): number {
-  return listSegments(folder).reduce((sum, number) => sum + (disk.stat(segmentPath(folder, number))?.size ?? 0), 0);
-}
-
-/** The size above which the log is compacted. With the snapshot, it keeps the disk under twice the data plus 64 MiB. */
-export function logBudget(store: Store): number {
-  const [live, records] = store.inspect(() => [store.index.liveBytes, store.memory.words[State.records]]);
-  const asSingleWrites = live + records * (Head.size + Row.size + Foot.size);
-  return Math.max(1.6 * (live - records * Item.size), 1.25 * asSingleWrites) + 4 * store.segmentBytes;
 }
 
 /**
  * Compacts the oldest segments before `limit`, until about `wanted` bytes are freed or half a segment has been moved,
  * and gives whether there were any. They share one flush, or writers would outrun compaction whenever flushes are slow.
- * The caller has the compaction lock.
+ * Two processes can do this at once: the space lock only saves them the effort.
  */
 export async function compactOldest(store: Store, limit: number, wanted = Number.POSITIVE_INFINITY): Promise<boolean> {
   const { folder, memory } = store;
-  const [oldest] = listSegments(folder);
+  store.refuseIfDamaged();
   const end = Math.min(limit, store.position().segment);
-  // A segment that has gone missing takes its turn, so that its records are marked as damaged.
-  const first = Math.min(oldest, memory.words[State.compacted] + 1);
+  const first = Math.min(listSegments(folder)[0] ?? end, memory.words[State.compacted] + 1);
   if (!(first < end)) return false;
   let next = first;
   for (let freed = 0, moved = 0; next < end && freed < wanted && moved < store.segmentBytes / 2; next++) {
@@ -66,34 +46,42 @@ export async function compactOldest(store: Store, limit: number, wanted = Number
     freed += size - live;
     moved += live;
   }
-  while (!store.append([{ kind: ItemKind.compacted, file: next - 1, id: '', value: undefined }]));
+  store.appendSurely([{ kind: ItemKind.compacted, file: next - 1, id: '', value: undefined }]);
 
   // Both the moved records and those that replaced the rest must be on the disk before the old ones leave it.
   const position = store.position();
   await store.flush();
-  await advanceWatermark(folder, position);
+  await advanceWatermarkForGood(folder, position);
   for (let number = first; number < next; number++) ifPresent(() => disk.unlink(segmentPath(folder, number)));
   store.segments.closeAll(position.segment);
   if (!snapshotPosition(store.segments)) ifPresent(() => disk.unlink(snapshotPath(folder)));
-  await disk.flushFolder(folder);
+  await flushFolder(folder);
   return true;
 }
 
 /** Moves a segment's live records to the end of the log. Gives its size and theirs. */
 async function evacuate(store: Store, number: number): Promise<{ size: number; live: number }> {
-  if (store.memory.words[State.lostSegment]) {
-    throw new ReaduError(
-      'CORRUPT',
-      'part of the log is destroyed, and compaction would hide that; salvage the database',
-    );
-  }
   const segment = store.segments.get(number);
-  const bytes = segment ? readToEnd(segment.fd, 0) : Buffer.alloc(0);
+  const size = segment ? disk.statOpen(segment.fd).size : 0;
+  // A segment of large records is read record by record, and one with nothing live not at all.
+  const readsWhole = size <= 2 * store.segmentBytes;
+  let bytes: Buffer | undefined;
+  const read = (offset: number, length: number): Buffer => {
+    const fd = bytes ? undefined : store.segments.get(number)?.fd;
+    if (fd !== undefined && !readsWhole) return readInto(fd, Buffer.allocUnsafe(length), offset);
+    if (fd !== undefined) bytes = readSegment(fd, 0).bytes;
+    return bytes?.subarray(offset, offset + length) ?? Buffer.alloc(0);
+  };
   // A pass over the index costs far less for each record than looking up each item of the segment does.
-  const marker = store.memory.words[State.nodeCount] > store.segmentBytes / 4 ? segment?.marker : undefined;
-  const live = (marker && (await findLive(store, number, bytes, marker))) ?? (await findLiveByIndex(store, number));
-  for (let left = live; left.length > 0; ) left = await move(store, number, bytes, left);
-  return { size: bytes.length, live: live.reduce((sum, { length }) => sum + length, 0) };
+  const marker =
+    readsWhole && store.memory.words[State.nodeCount] > store.segmentBytes / 4 ? segment?.marker : undefined;
+  const live =
+    (marker && (await findLive(store, number, read(0, size), marker))) ?? (await findLiveByIndex(store, number));
+  for (let left = live, moves = 0; left.length > 0; moves++) {
+    if (moves === MOST_MOVES) throw new ReaduError('IO_ERROR', 'other writers keep compaction from moving a record');
+    left = await move(store, read, left);
+  }
+  return { size, live: live.reduce((sum, { length }) => sum + length, 0) };
 }
 
 /** Undefined if damage hides some of the segment's items. */
@@ -105,7 +93,7 @@ async function findLive(store: Store, number: number, bytes: Buffer, marker: Buf
   const sift = (): void => {
     for (let index = 0; index < batch.length; index += 3) {
       if (!store.index.isAt(readKey(key, bytes, batch[index]), number, batch[index + 1])) continue;
-      live.push({ key: key.slice(), offset: batch[index + 1], length: batch[index + 2] });
+      live.push({ key: key.slice(), segment: number, offset: batch[index + 1], length: batch[index + 2] });
     }
     batch.length = 0;
   };
@@ -138,7 +126,11 @@ async function findLiveByIndex(store: Store, number: number): Promise<Candidate[
       [generation, node, live.length] = [words[State.generation], State.nodes, 0];
     for (const end = Math.min(index.end, node + SLICE_NODES * Node.size); node < end; node += Node.size) {
       if (words[node + Node.segment] !== number) continue;
-      live.push({ key: index.keyOf(node), offset: words[node + Node.offset], length: words[node + Node.length] });
+      live.push({
+        key: index.keyOf(node),
+        ...positionAt(words, node + Node.segment),
+        length: words[node + Node.length],
+      });
     }
     return node < index.end;
   };
@@ -146,34 +138,38 @@ async function findLiveByIndex(store: Store, number: number): Promise<Candidate[
   return live;
 }
 
+type Reader = (offset: number, length: number) => Buffer;
+
 /** Appends the candidates on condition that they have not changed, and gives those that are still where they were. */
-async function move(store: Store, number: number, bytes: Buffer, candidates: Candidate[]): Promise<Candidate[]> {
+async function move(store: Store, read: Reader, candidates: Candidate[]): Promise<Candidate[]> {
   const remaining: Candidate[] = [];
-  const stillThere = (batch: Candidate[]): [Candidate[], LogPosition] =>
-    store.inspect(() => [batch.filter(({ key, offset }) => store.index.isAt(key, number, offset)), store.applied]);
-  for (let start = 0, batches = 1; start < candidates.length; batches++) {
+  const stillThere = (batch: Candidate[]): Candidate[] =>
+    store.inspect(() => batch.filter(({ key, segment, offset }) => store.index.isAt(key, segment, offset)));
+  const pace = pacer();
+  for (let start = 0; start < candidates.length; ) {
     let end = start;
     for (let size = 0; end < candidates.length && end - start < BATCH_ITEMS; end++) {
       size += candidates[end].length;
       if (size > BATCH_BYTES && end > start) break;
     }
-    const [batch, since] = stillThere(candidates.slice(start, end));
-    if (batch.length > 0)
-      store.append(
-        batch.map((each) => toItem(bytes, each)),
-        { since, each: true },
-      );
-    remaining.push(...stillThere(batch)[0]);
+    const batch = stillThere(candidates.slice(start, end));
+    if (batch.length > 0) {
+      const items = batch.map((each) => toItem(read(each.offset, each.length), each));
+      // The records of a segment that is missing or cut short are not marked as damaged, since it may be put back.
+      if (items.some(({ kind }) => kind === ItemKind.damaged)) store.survey();
+      if (batch[0].length > store.segmentBytes) store.halt();
+      store.append(items, { places: batch, each: true });
+    }
+    remaining.push(...stillThere(batch));
     start = end;
-    if (batches % BATCHES_PER_TURN === 0) await yieldToLoop();
+    await pace();
   }
   await yieldToLoop();
   return remaining;
 }
 
 /** A damaged item is wrapped in a sound one that says so. Copied as it is, recovery would take it for a power cut's. */
-function toItem(bytes: Buffer, { key, offset, length }: Candidate): CopiedItem | FrameItem {
-  const item = bytes.subarray(offset, offset + length);
+function toItem(item: Buffer, { key, length }: Candidate): CopiedItem | FrameItem {
   if (soundItemLength(item, 0, item.length) === length) return { kind: item[Item.kind], key, bytes: item };
   return { kind: ItemKind.damaged, file: key[0], id: '', value: item, key };
 }

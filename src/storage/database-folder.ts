@@ -1,19 +1,15 @@
-// The folder that is a database: its format version and its subfolders.
+// Making the folder that is a database, and bringing an older one up to today's format.
 
 import { dirname } from 'node:path';
-import { errorCode, newerFormatError, quote, ReaduError } from '../errors.js';
+import { errorCode, quote, ReaduError } from '../errors.js';
 import { disk } from '../os/disk.js';
-import { ifPresent, readFile, replaceDurably } from '../os/files.js';
+import { createOnceDurably, flushFolder, ifPresent } from '../os/files.js';
+import { FORMAT_FILE, filesFolder, locksFolder, logFolder, readFormat, writeFormat } from './database-format.js';
+import { emptySegment, FIRST_FRAME, listSegments, segmentPath } from './segments.js';
+import { advanceWatermark, watermarkPath, witnessPath } from './watermark.js';
 
-const DATABASE_VERSION = 1;
-const FORMAT_FILE = 'readu.json';
-/** The name of a segment, or of the folder of a directory file. */
-const OWN_DATA = /^(\d{10}\.log|(linked-)?\d+)$/;
-
-export const formatPath = (root: string): string => `${root}/${FORMAT_FILE}`;
-export const logFolder = (root: string): string => `${root}/log`;
-export const locksFolder = (root: string): string => `${root}/locks`;
-export const filesFolder = (root: string): string => `${root}/files`;
+/** The name of the folder of a directory file. */
+const OWN_FOLDER = /^(linked-)?(\d+)$/;
 
 /** Checks that `path` is a database that this release can open, making it if allowed. Gives its real path. */
 export async function prepareDatabase(path: string, create: boolean): Promise<string> {
@@ -21,43 +17,79 @@ export async function prepareDatabase(path: string, create: boolean): Promise<st
     throw new ReaduError('INVALID_ARGUMENT', `${quote(path)} is a file, and a database is a folder`);
   }
   // In this order, because a process that is making the database writes the format file before any data.
-  const hasData = [logFolder, filesFolder].some((folder) =>
-    ifPresent(() => disk.list(folder(path)))?.some((name) => OWN_DATA.test(name)),
-  );
-  const format = readFile(formatPath(path));
-  if (format) checkFormat(path, format);
-  else if (hasData)
-    throw new ReaduError(
-      'CORRUPT',
-      `${quote(path)} has data and no ${FORMAT_FILE}; is it a backup that was interrupted?`,
-    );
-  else if (!create) throw new ReaduError('DATABASE_NOT_FOUND', `there is no database at ${quote(path)}`);
-  await makeFolderDurably(path);
-  refuseNetworkFileSystem(path);
-  // Also in a database that exists, since archives and version control drop empty folders.
-  for (const folder of [logFolder, locksFolder, filesFolder]) await makeFolderDurably(folder(path));
-  if (!format) {
-    // Whoever made the folder may not have flushed its name. The parent need not be one that this user can read.
-    await disk.flushFolder(dirname(path)).catch((error: unknown) => {
-      if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
-    });
-    await writeFormat(path);
-  } else if (!hasData) {
-    // Whoever wrote the format file may have died before flushing its name.
-    await disk.flushFolder(path);
+  const hasData = !isLogEmpty(logFolder(path)) || ownFolders(path).length > 0;
+  const format = readFormat(path);
+  if (!format && hasData) {
+    const reason = `${quote(path)} has data and no ${FORMAT_FILE}; was that left out, or is it a backup that was interrupted?`;
+    throw new ReaduError('CORRUPT', reason);
   }
-  return disk.realPath(path);
+  if (!format && !create) throw new ReaduError('DATABASE_NOT_FOUND', `there is no database at ${quote(path)}`);
+  if (format) requireLog(logFolder(path));
+  await makeFolderDurably(path);
+  const root = disk.realPath(path);
+  refuseNetworkFileSystem(root);
+  // Also in a database that exists, since archives and version control drop empty folders.
+  for (const folder of [locksFolder, filesFolder]) await makeFolderDurably(folder(root));
+  if (!format) await createDatabase(root);
+  // Whoever wrote the format file may have died before flushing its name.
+  else if (!hasData) await flushFolder(root);
+  return root;
 }
 
-export function writeFormat(root: string): Promise<void> {
-  return replaceDurably(formatPath(root), Buffer.from(`${JSON.stringify({ format: DATABASE_VERSION })}\n`));
+/** Whether nothing has ever been appended. */
+export function isLogEmpty(folder: string): boolean {
+  // An empty watermark is the claim of a backup, whose copy of the segment may have come this far.
+  const isUnused = (number: number): boolean =>
+    number === 1 &&
+    disk.stat(segmentPath(folder, 1))?.size === FIRST_FRAME &&
+    disk.stat(watermarkPath(folder))?.size !== 0;
+  return listSegments(folder).every(isUnused);
+}
+
+function ownFolders(root: string): RegExpExecArray[] {
+  const names = ifPresent(() => disk.list(filesFolder(root))) ?? [];
+  return names.map((name) => OWN_FOLDER.exec(name)).filter((match) => match !== null);
+}
+
+/** A listing can miss both a segment that is being compacted and one that is being started, so it is made twice. */
+function requireLog(folder: string): void {
+  if (listSegments(folder).length > 0 || listSegments(folder).length > 0) return;
+  const what = disk.stat(folder) ? 'has none of its .log files' : 'is missing';
+  throw new ReaduError('CORRUPT', `${quote(folder)} ${what}, and held the data; put that back, or restore a backup`);
+}
+
+/** The log comes before the format file, so that a database without one is never a new one. Several may do this at once. */
+async function createDatabase(root: string): Promise<void> {
+  // Whoever made the folder may not have flushed its name. The parent need not be one that this user can read.
+  await flushFolder(dirname(root)).catch((error: unknown) => {
+    if (errorCode(error) !== 'EACCES' && errorCode(error) !== 'EPERM') throw error;
+  });
+  const folder = logFolder(root);
+  disk.makeFolder(folder);
+  ifPresent(() => disk.unlink(witnessPath(folder)));
+  await createOnceDurably(segmentPath(folder, 1), emptySegment(1));
+  await flushFolder(root);
+  await advanceWatermark(folder, { segment: 1, offset: FIRST_FRAME });
+  await writeFormat(root, []);
+}
+
+/** For the first process, with a whole log that has a watermark. Format 2 only adds, so nothing else is rewritten. */
+export async function upgradeDatabase(root: string): Promise<void> {
+  if (readFormat(root)?.version !== 1) return;
+  // Any that is there is of a database that this one was restored over.
+  ifPresent(() => disk.unlink(witnessPath(logFolder(root))));
+  await flushFolder(root);
+  await writeFormat(
+    root,
+    ownFolders(root).flatMap(([, linked, key]) => (linked ? [Number(key)] : [])),
+  );
 }
 
 export async function makeFolderDurably(path: string): Promise<void> {
   if (disk.stat(path)) return;
   await makeFolderDurably(dirname(path));
   disk.makeFolder(path);
-  await disk.flushFolder(dirname(path));
+  await flushFolder(dirname(path));
 }
 
 /** For a backup or a salvage, which must not mix with what is there. */
@@ -68,25 +100,11 @@ export function requireVacant(path: string): void {
   }
 }
 
-function checkFormat(root: string, bytes: Buffer): void {
-  let version: unknown;
-  try {
-    version = (JSON.parse(bytes.toString()) as { format?: unknown }).format;
-  } catch {
-    // Reported below.
-  }
-  if (typeof version !== 'number' || !Number.isInteger(version) || version < 1) {
-    throw new ReaduError('CORRUPT', `${quote(formatPath(root))} does not give the database's format version`);
-  }
-  if (version > DATABASE_VERSION) throw newerFormatError(`the database ${quote(root)}`, version, DATABASE_VERSION);
-}
-
 function refuseNetworkFileSystem(path: string): void {
-  const { name, reach } = disk.fileSystem(disk.realPath(path));
-  if (reach === 'network') {
-    throw new ReaduError(
-      'UNSUPPORTED',
-      `${quote(path)} is on a network file system (${name}), where appends are not safe; for several machines open a postgres:// URL`,
-    );
-  }
+  const { name, reach } = disk.fileSystem(path);
+  if (reach !== 'network') return;
+  throw new ReaduError(
+    'UNSUPPORTED',
+    `${quote(path)} is on a network file system (${name}), where appends are not safe; for several machines open a postgres:// URL`,
+  );
 }

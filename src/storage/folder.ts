@@ -1,24 +1,48 @@
 import type fs from 'node:fs';
-import { basename } from 'node:path';
 import { errorCode, quote, ReaduError } from '../errors.js';
 import { yieldToLoop } from '../os/clock.js';
 import { disk, Open } from '../os/disk.js';
-import { flushFile, ifPresent, quietly, readInto, sweepTemporary, writeAll, writeTemporary } from '../os/files.js';
+import { flushFolder, flushIfPresent, readInto, writeAll, writeTemporary } from '../os/files.js';
+import { deleteThrough, makeBin, renameIfPresent, sweepTemporary } from '../os/temporaries.js';
 import { tooLarge } from '../records/elements.js';
-import { idToOsName, osNameToId } from '../records/os-names.js';
+import { foldName, idToOsName, osNameToId } from '../records/os-names.js';
 import { GroupFlush } from './group-flush.js';
+import { Spelling } from './spelling.js';
 
 const MAX_NAME_BYTES = 255;
 const NAMES_PER_BATCH = 1024;
 
 const WINDOWS_REFUSES = /^(con|prn|aux|nul|com\d|lpt\d)(\..*)?$|[. ]$|[|\p{Cc}]/iu;
 
+/** The empty file by which a folder that the database made is told from any other. */
+export const tagName = (tag: string): string => `.readu-${tag}`;
+
+export interface Ownership {
+  /** False for a linked folder, whose absence is no damage to the database. */
+  readonly isOwn: boolean;
+  /** Folders of format 1 have none. */
+  readonly tag: string | undefined;
+}
+
 /** The folder of a directory file: one OS file for each record. */
 export class Folder {
-  private readonly flushes = new GroupFlush(() => disk.flushFolder(this.path));
-  private foldsNames: boolean | undefined;
+  private readonly flushes = new GroupFlush(() => flushFolder(this.path));
+  private readonly spelling: Spelling;
+  private isSteady: boolean | undefined;
 
-  constructor(readonly path: string) {}
+  constructor(
+    readonly path: string,
+    readonly ownership: Ownership,
+  ) {
+    this.spelling = new Spelling(path);
+  }
+
+  /** Whether {@link scan} is sure to list a record that is being written. */
+  get listsSteadily(): boolean {
+    this.requireFolder();
+    this.isSteady ??= disk.fileSystem(this.path).listsSteadily;
+    return this.isSteady;
+  }
 
   checkId(id: string): void {
     if (id.length * 3 <= MAX_NAME_BYTES && process.platform !== 'win32') return;
@@ -34,11 +58,22 @@ export class Folder {
     }
   }
 
+  /** For ids that are to be written together. */
+  checkApart(ids: readonly string[]): void {
+    const seen = new Map<string, string>();
+    for (const id of ids) {
+      const other = seen.get(foldName(id));
+      if (other !== undefined && this.spelling.folds) throw sameNameError(id, other);
+      seen.set(foldName(id), id);
+    }
+  }
+
   pathOf(id: string): string {
     return `${this.path}/${idToOsName(id)}`;
   }
 
   read(id: string, maxBytes: number): Uint8Array | undefined {
+    if (this.ownership.tag) this.requireFolder();
     let fd: number;
     try {
       fd = disk.open(this.pathOf(id), Open.readPlainFile);
@@ -51,34 +86,52 @@ export class Folder {
     try {
       const stats = disk.statOpen(fd);
       if (!stats.isFile()) throw notARecord('not a plain file');
+      if (this.spelling.otherThan(idToOsName(id))) return undefined;
       if (stats.size > maxBytes) throw tooLarge(maxBytes);
-      return this.otherSpelling(id) ? undefined : readInto(fd, Buffer.allocUnsafe(stats.size), 0);
+      return readInto(fd, Buffer.allocUnsafe(stats.size), 0);
     } finally {
       disk.close(fd);
     }
   }
 
-  /** Writes a record's next version beside it, and gives the path for {@link install}. */
+  /** Writes a record's next version beside it, and gives the temporary file for {@link install}. */
   stage(id: string, bytes: Uint8Array): string {
-    const other = this.otherSpelling(id);
-    if (other) {
-      throw new ReaduError('INVALID_ID', `this disk cannot tell the id ${quote(id)} from the existing ${quote(other)}`);
+    this.requireFolder();
+    const name = idToOsName(id);
+    if (!this.spelling.keeps(name)) {
+      throw new ReaduError(
+        'INVALID_ID',
+        `this disk would change the spelling of ${quote(name)}; use a hashed file for such ids`,
+      );
     }
+    const other = this.spelling.otherThan(name);
+    if (other) throw sameNameError(id, other);
     return writeTemporary(this.path, (fd) => writeAll(fd, bytes));
   }
 
-  flushStaged(staged: string): Promise<void> {
-    return flushFile(staged);
+  /** Gives the temporary folder for {@link remove}, which serves any number of records. */
+  stageRemoval(): string {
+    this.requireFolder();
+    return makeBin(this.path);
   }
 
-  discard(staged: string): void {
-    quietly(() => disk.unlink(staged));
+  /** If it has been fenced off, that shows when it is installed. */
+  flushStaged(staged: string): Promise<unknown> {
+    return flushIfPresent(staged);
   }
 
-  /** Makes the staged file the record, or with none deletes the record. */
-  install(id: string, staged: string | undefined): void {
-    if (staged) disk.rename(staged, this.pathOf(id));
-    else if (!this.otherSpelling(id)) ifPresent(() => disk.unlink(this.pathOf(id)));
+  /** Makes the staged file the record. Gives false if it has been fenced off. */
+  install(id: string, staged: string): boolean {
+    if (!renameIfPresent(staged, this.pathOf(id))) return false;
+    this.spelling.noteWritten(idToOsName(id));
+    return true;
+  }
+
+  /** Deletes the record. Gives false if that has been fenced off. */
+  remove(id: string, bin: string): boolean {
+    const stats = disk.stat(this.pathOf(id));
+    if (stats?.isDirectory()) throw notARecord('not a plain file');
+    return !stats || this.spelling.otherThan(idToOsName(id)) !== undefined || deleteThrough(bin, this.pathOf(id));
   }
 
   flush(): Promise<void> {
@@ -91,15 +144,17 @@ export class Folder {
     const listing = disk.openFolder(this.path);
     try {
       let ids: string[] = [];
-      for (let entry = listing.readSync(); entry; entry = listing.readSync()) {
+      for (let entry = listing.readSync(), seen = 1; entry; entry = listing.readSync(), seen++) {
         const id = entry.isFile() && !entry.name.includes('\ufffd') ? osNameToId(entry.name) : this.oddId(entry);
         if (id === undefined) sweepTemporary(this.path, entry.name);
-        else if (ids.push(id) === NAMES_PER_BATCH) {
-          yield ids;
-          ids = [];
-          await yieldToLoop();
-        }
+        else ids.push(id);
+        if (seen % NAMES_PER_BATCH > 0) continue;
+        yield ids;
+        ids = [];
+        await yieldToLoop();
       }
+      // A folder that was deleted meanwhile lists as a short one.
+      this.requireFolder();
       yield ids;
     } finally {
       listing.closeSync();
@@ -112,24 +167,18 @@ export class Folder {
   }
 
   private requireFolder(): void {
-    if (!disk.stat(this.path)) throw new ReaduError('FILE_NOT_FOUND', `its folder ${quote(this.path)} is gone`);
+    const { isOwn, tag } = this.ownership;
+    if (disk.stat(tag ? `${this.path}/${tagName(tag)}` : this.path)) return;
+    const what =
+      tag && disk.stat(this.path)
+        ? `lacks the empty file ${quote(tagName(tag))}, so it was replaced or copied in part`
+        : 'is gone';
+    throw new ReaduError(isOwn ? 'CORRUPT' : 'FILE_NOT_FOUND', `its folder ${quote(this.path)} ${what}`);
   }
+}
 
-  /** On a disk that ignores case or Unicode form, the existing name that this id's would be taken for. */
-  private otherSpelling(id: string): string | undefined {
-    this.foldsNames ??= this.probeFolding();
-    if (!this.foldsNames) return undefined;
-    const actual = ifPresent(() => basename(disk.realPath(this.pathOf(id))));
-    return actual === idToOsName(id) ? undefined : actual;
-  }
-
-  private probeFolding(): boolean {
-    if (process.platform !== 'linux') return true;
-    const name = basename(this.path);
-    const other = name === name.toUpperCase() ? name.toLowerCase() : name.toUpperCase();
-    const twin = other === name ? undefined : disk.stat(this.path.slice(0, -name.length) + other);
-    return twin !== undefined && twin.ino === disk.stat(this.path)?.ino;
-  }
+function sameNameError(id: string, other: string): ReaduError {
+  return new ReaduError('INVALID_ID', `this disk cannot tell the id ${quote(id)} from ${quote(other)}`);
 }
 
 function notARecord(what: string): ReaduError {

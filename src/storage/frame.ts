@@ -48,6 +48,8 @@ export const enum ItemKind {
   damaged = 5,
   /** The segments up to the number in its file field are compacted, so that their absence is no loss. */
   compacted = 6,
+  /** Asks every writer to line up for the space lock before it appends again. It changes no record. */
+  halt = 7,
 }
 
 /** A frame with no condition. A positive one is all or nothing, and a negative one item by item: see {@link Frame}. */
@@ -117,6 +119,13 @@ export function buildFrame(items: readonly (FrameItem | CopiedItem)[], condition
   writeWord(bytes, foot + Foot.count, items.length);
   bytes[foot + Foot.end] = FRAME_END;
   return { bytes, start: 0, end, directory: bytes, directoryAt, count: items.length, condition, writer };
+}
+
+/** The same bytes, made conditional. It must be stamped afterwards. */
+export function withCondition(frame: Frame, condition: number): Frame {
+  writeWord(frame.bytes, Head.condition, condition);
+  writeWord(frame.bytes, frame.end - Foot.size + Foot.condition, condition);
+  return { ...frame, condition };
 }
 
 function writeItem(bytes: Buffer, start: number, item: FrameItem): number {

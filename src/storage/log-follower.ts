@@ -1,17 +1,16 @@
 import { ReaduError } from '../errors.js';
 import { disk } from '../os/disk.js';
-import { readToEnd } from '../os/files.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { readWord } from './checksum.js';
-import { ALWAYS, type Frame, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
+import { ALWAYS, type Frame, footSeed, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
 import { pieceAt, soundFrame } from './frame-reader.js';
 import { type Key, newKey, readKey } from './keys.js';
 import type { RecordCache } from './record-cache.js';
 import type { RecordIndex } from './record-index.js';
 import { Removals } from './removals.js';
-import { FIRST_FRAME, listSegments, type Segment, type Segments } from './segments.js';
+import { FIRST_FRAME, listSegments, MAX_SEGMENT_BYTES, readSegment, type Segment, type Segments } from './segments.js';
 import { loadSnapshot } from './snapshot.js';
-import { CATALOGUE_FILE, Node, State } from './store-layout.js';
+import { CATALOGUE_FILE, Gaps, Node, State } from './store-layout.js';
 
 const READ_BYTES = 262_144;
 const readBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
@@ -19,7 +18,9 @@ const readBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
 /** A load starts again when compaction in another process overtakes it. */
 const MOST_LOAD_ATTEMPTS = 100;
 
-const END_OF_SEGMENT = 2 ** 31 - 1;
+const END_OF_SEGMENT = MAX_SEGMENT_BYTES + 1;
+
+const NO_STALL = { segment: 0, offset: 0, size: 0, garbage: false };
 
 /** Keeps the index in step with the log. Every method is called under the store's latch. */
 export class LogFollower {
@@ -28,7 +29,7 @@ export class LogFollower {
   private readonly key = newKey();
   private generation = 0;
   /** The torn tail at which reading last stopped, so that it is not read again until the file grows. */
-  private stall = { segment: 0, offset: 0, size: 0 };
+  private stall = NO_STALL;
 
   constructor(
     private readonly memory: GuardedMemory,
@@ -37,12 +38,29 @@ export class LogFollower {
     private readonly segments: Segments,
   ) {}
 
+  /** Whether what is left over at the end of the segment is the start of a frame. */
+  get endsInTornFrame(): boolean {
+    return !this.stall.garbage;
+  }
+
+  /** Remembers the applied position, so that a log that later falls short of it is not taken for a whole one. */
+  noteReached(segment: Segment | undefined): void {
+    const { memory } = this;
+    const { words } = memory;
+    // Until this process has joined, recovery may still cut what it has read.
+    if (!segment?.marker || words[State.gaps] !== Gaps.none || !words[State.writer] || words[State.lostSegment]) return;
+    memory.set(State.reachedSegment, segment.number);
+    memory.set(State.reachedOffset, words[State.offset]);
+    memory.set(State.reachedMarker, footSeed(segment.marker));
+    memory.commit();
+  }
+
   /** Files that this thread opened before another thread's load may since have been cut or replaced. */
   dropStaleFiles(): void {
     if (this.generation === this.memory.words[State.generation]) return;
     this.generation = this.memory.words[State.generation];
     this.segments.closeAll();
-    this.stall = { segment: 0, offset: 0, size: 0 };
+    this.stall = NO_STALL;
   }
 
   catchUp(): void {
@@ -55,6 +73,7 @@ export class LogFollower {
   /** Reads only the segment that was just appended to, so that no reload can hide what became of the frame. */
   readOwnFrame(segment: Segment): void {
     const complete = this.followSegment(segment, segment.marker as Buffer, false);
+    this.noteReached(segment);
     const { words } = this.memory;
     words[State.current] = complete && !words[State.sealed] ? words[State.alone] : 0;
   }
@@ -86,7 +105,9 @@ export class LogFollower {
       } else {
         this.applyOther(kind, found, base + at, condition === ALWAYS);
       }
-      if (key[0] === CATALOGUE_FILE && kind !== ItemKind.seal) memory.add(State.catalogueVersion, 1);
+      if (kind === ItemKind.halt && source !== 'replay') memory.words[State.halted] = 1;
+      if (key[0] === CATALOGUE_FILE && kind !== ItemKind.seal && kind !== ItemKind.halt)
+        memory.add(State.catalogueVersion, 1);
       // Applying such a frame twice does no harm, so its items need not pile up in the undo log.
       if (condition <= 0) memory.commit();
       at += length;
@@ -94,6 +115,7 @@ export class LogFollower {
     // A seal takes effect together with the position after it.
     if (frame.count === 1 && directory[frame.directoryAt + Row.kind] === ItemKind.seal) memory.set(State.sealed, 1);
     memory.set(State.offset, base + frame.end);
+    memory.words[State.allowance] = Math.max(0, memory.words[State.allowance] - (frame.end - frame.start));
     memory.commit();
     return !refused;
   }
@@ -164,6 +186,7 @@ export class LogFollower {
     memory.words[State.generation]++;
     memory.words[State.catalogueVersion]++;
     memory.words[State.current] = 0;
+    memory.words[State.gaps] = Gaps.unknown;
     this.dropStaleFiles();
     const numbers = listSegments(this.segments.folder).filter((number) => number > obsolete);
     const last = numbers.at(-1) ?? 1;
@@ -208,6 +231,7 @@ export class LogFollower {
       const segment = segments.get(number);
       if (!segment && (!last || listSegments(segments.folder)[0] >= number)) return false;
       const complete = segment?.marker !== undefined && this.followSegment(segment, segment.marker, last > 0);
+      this.noteReached(segment);
       if (memory.words[State.sealed]) continue;
       if (segment?.marker && number >= last) {
         memory.words[State.current] = complete ? memory.words[State.alone] : 0;
@@ -239,6 +263,7 @@ export class LogFollower {
       ) {
         return false;
       }
+      if (offset + READ_BYTES > MAX_SEGMENT_BYTES) return this.followCarefully(segment, marker, replaying);
       const filled = disk.read(segment.fd, readBuffer, 0, READ_BYTES, offset);
       let at = 0;
       for (
@@ -259,11 +284,12 @@ export class LogFollower {
   private followCarefully(segment: Segment, marker: Buffer, replaying: boolean): boolean {
     const { memory } = this;
     const base = memory.words[State.offset];
-    const bytes = readToEnd(segment.fd, base);
+    const { bytes, overflows } = readSegment(segment.fd, base);
     for (let at = 0; at < bytes.length && !memory.words[State.sealed]; ) {
       const piece = pieceAt(bytes, at, marker);
       if (piece.type === 'unfinished') {
-        this.stall = { segment: segment.number, offset: base + at, size: base + bytes.length };
+        if (overflows) break;
+        this.stall = { segment: segment.number, offset: base + at, size: base + bytes.length, garbage: piece.garbage };
         return false;
       }
       if (piece.type === 'frame') this.applyRead(piece.frame, replaying);
@@ -272,6 +298,8 @@ export class LogFollower {
       memory.set(State.offset, base + at);
       memory.commit();
     }
+    if (overflows) memory.set(State.sealed, 1);
+    memory.commit();
     return true;
   }
 

@@ -1,26 +1,22 @@
 // Making the log fit to append to. A killed process needs nothing done, since readers pass over a torn frame; this is
 // for what a power cut or a failed flush leaves.
 
+import { dirname } from 'node:path';
 import { disk, Open } from '../os/disk.js';
-import {
-  appendOnce,
-  flushFile,
-  ifPresent,
-  readFile,
-  readInto,
-  replaceDurably,
-  sweepTemporary,
-  withFile,
-} from '../os/files.js';
+import { appendOnce, flushFolder, ifPresent, readInto, replaceDurably, withFile } from '../os/files.js';
 import { isSameBoot, machine } from '../os/machine.js';
 import { MARKER_LEAD } from '../os/marker.js';
+import { deleteThrough, discardTemporary, fenceFolder, makeBin } from '../os/temporaries.js';
+import { upgradeDatabase } from './database-folder.js';
+import { DATABASE_VERSION, readFormat } from './database-format.js';
+import { GapFinder, readMarks } from './gaps.js';
 import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
 import {
   appendSeal,
-  emptySegment,
   FIRST_FRAME,
   listSegments,
-  readMarkers,
+  readHeaders,
+  readSegment,
   redirty,
   Segments,
   segmentPath,
@@ -28,29 +24,50 @@ import {
 import { snapshotPath, snapshotPosition } from './snapshot.js';
 import type { Store } from './store.js';
 import { isBefore, type LogPosition, State } from './store-layout.js';
-import { readWatermark, type Watermark, writeWatermark } from './watermark.js';
+import { advanceWatermark, readWatermark, type Watermark } from './watermark.js';
 
 /** Before the database is joined, which already writes to it. */
 export function refuseNewerLog(folder: string): void {
-  readWatermark(folder);
+  readMarks(folder, DATABASE_VERSION);
   for (const segment of listSegments(folder)) {
     ifPresent(() => withFile(segmentPath(folder, segment), Open.read, (fd) => markerOf(fd, segment)));
   }
 }
 
 function markerOf(fd: number, segment: number): Buffer | undefined {
-  return readMarkers(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), segment)[0];
+  return readHeaders(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), segment)[0]?.marker;
 }
 
-/** Loads the store for a process that has just joined. Only the `first`, which is alone, may cut the log. */
-export async function openLog(store: Store, first: boolean, writer: number): Promise<void> {
+/** The furthest that the log is known to be flushed, and whether it still reaches that far. */
+function findWatermark(folder: string): { watermark: Watermark | undefined; isReached: boolean } {
+  const marks = readMarks(folder, readFormat(dirname(folder))?.version ?? DATABASE_VERSION);
+  const [first, second = first] = marks;
+  if (!first) return { watermark: undefined, isReached: true };
+  const furthest = isBefore(first, second) ? second : first;
+  const numbers = listSegments(folder);
+  // An empty segment that is not the newest is the remake of a compacted one.
+  const oldest = numbers.find((number) => (disk.stat(segmentPath(folder, number))?.size ?? 0) > FIRST_FRAME) ?? 0;
+  // Whether the segments before the oldest were compacted or lost shows once the log is loaded.
+  if (furthest.segment < oldest)
+    return { watermark: { segment: oldest, offset: FIRST_FRAME, boot: first.boot }, isReached: true };
+  return { watermark: { ...furthest, boot: first.boot }, isReached: !new GapFinder(folder).checkMark(furthest) };
+}
+
+/**
+ * Loads the store for a process that has just joined. Only the first, which is alone, may cut the log. It is given
+ * `checkFirst`, which throws once others may have expelled it.
+ */
+export async function openLog(store: Store, writer: number, checkFirst: (() => void) | undefined): Promise<void> {
   const { folder, memory } = store;
-  const watermark = readWatermark(folder);
-  if (first) await repair(folder, watermark);
+  const { watermark, isReached } = findWatermark(folder);
+  const restarted = watermark !== undefined && !isSameBoot(watermark.boot, machine.bootId());
+  // A log that falls short of its watermark is evidence of a loss, and is left as it is.
+  if (checkFirst && isReached) await repair(store, watermark, restarted, checkFirst);
   if (watermark) redirty(folder, watermark);
   memory.run(() => {
     memory.words[State.loaded] = memory.words[State.current] = 0;
     memory.set(State.writer, writer);
+    if (checkFirst) memory.set(State.unrecovered, Number(restarted && !isReached));
   });
   const loadedTo = store.position();
   const trusted = watermark && !isBefore(loadedTo, watermark) ? watermark : undefined;
@@ -59,30 +76,36 @@ export async function openLog(store: Store, first: boolean, writer: number): Pro
     memory.set(State.flushedSegment, Math.max(trusted?.segment ?? 0, oldest));
     memory.set(State.flushedOffset, trusted && trusted.segment >= oldest ? trusted.offset : 0);
   });
-  if (!first || (trusted && isSameBoot(trusted.boot, machine.bootId()))) return;
-  await store.flush();
-  await writeWatermark(folder, loadedTo);
+  if (!checkFirst || !store.isWhole) return;
+  if (restarted || !readWatermark(folder)) {
+    await store.flush();
+    await advanceWatermark(folder, loadedTo);
+  }
+  await upgradeDatabase(dirname(folder));
 }
 
-async function repair(folder: string, watermark: Watermark | undefined): Promise<void> {
-  for (const name of disk.list(folder)) sweepTemporary(folder, name, 0);
+async function repair(
+  store: Store,
+  watermark: Watermark | undefined,
+  restarted: boolean,
+  check: () => void,
+): Promise<void> {
+  const { folder } = store;
+  // This also stops an earlier recovery whose process was expelled in the middle of it.
+  await fenceFolder(folder);
   // With no watermark, nothing is known to be unflushed, and so nothing is cut.
-  const cut = watermark && findCut(folder, watermark);
-  if (cut) await cutLog(folder, cut);
+  const cut = watermark && findCut(folder, watermark, restarted);
+  store.segments.closeAll();
+  if (cut) await cutLog(folder, cut, check);
   if (watermark) settleLastBytes(folder, watermark);
-  const newest = listSegments(folder).at(-1) ?? 0;
-  if (newest === 0 || newest < (watermark?.segment ?? 0)) {
-    // The first segment, or one that leaves a gap where flushed segments are missing, so that their loss shows.
-    const number = (watermark?.segment ?? 0) + 1;
-    await replaceDurably(segmentPath(folder, number), emptySegment(number));
-  }
+  if (!cut && !restarted) return;
 
   const segments = new Segments(folder, () => 0);
   try {
     // Once the log grows past its position again, a snapshot of what was cut could no longer be told from a good one.
     if (disk.stat(snapshotPath(folder)) && !snapshotPosition(segments)) {
-      disk.unlink(snapshotPath(folder));
-      await disk.flushFolder(folder);
+      ifPresent(() => disk.unlink(snapshotPath(folder)));
+      await flushFolder(folder);
     }
   } finally {
     segments.closeAll();
@@ -90,35 +113,35 @@ async function repair(folder: string, watermark: Watermark | undefined): Promise
 }
 
 /** The first point after the watermark from which the log cannot be trusted. Offset 0 is a whole segment. */
-function findCut(folder: string, watermark: Watermark): LogPosition | undefined {
-  const restarted = !isSameBoot(watermark.boot, machine.bootId());
-  const all = listSegments(folder);
-  const numbers = all.filter((number) => number >= watermark.segment);
+function findCut(folder: string, watermark: Watermark, restarted: boolean): LogPosition | undefined {
+  const numbers = listSegments(folder).filter((number) => number >= watermark.segment);
   for (const [index, segment] of numbers.entries()) {
-    if (index > 0 && segment !== numbers[index - 1] + 1) return restarted ? { segment, offset: 0 } : undefined;
-    const path = segmentPath(folder, segment);
-    const size = disk.stat(path)?.size ?? 0;
     const isLast = index === numbers.length - 1;
+    // In the same boot nothing has been dropped. A gap is then a loss, and only stray bytes at the very end are cut.
+    if (!restarted && !isLast) continue;
+    if (restarted && segment !== watermark.segment + index) return { segment, offset: 0 };
+    const path = segmentPath(folder, segment);
     const start = segment === watermark.segment ? watermark.offset : FIRST_FRAME;
-    // Shorter than what was flushed, or an empty remake of a compacted segment: neither is the work of a power cut.
-    if (segment === watermark.segment ? size < start || (size === start && isLast) : isRemake(all, segment, size))
-      continue;
+    if (segment === watermark.segment && isLast && disk.stat(path)?.size === start) continue;
 
-    const bytes = readFile(path) ?? Buffer.alloc(0);
-    const [marker, copy] = readMarkers(bytes, segment);
-    if (!copy && segment > watermark.segment && (restarted || size <= FIRST_FRAME)) return { segment, offset: 0 };
-    if (!marker) continue;
+    const { bytes, overflows } = withFile(path, Open.read, (fd) => readSegment(fd, 0));
+    const [header, copy] = readHeaders(bytes, segment);
+    if (!copy && segment > watermark.segment && restarted) return { segment, offset: 0 };
+    if (!header) continue;
     let sealed = false;
     // From the first frame, since the watermark may stand after the seal.
-    for (const piece of walkSegment(bytes, FIRST_FRAME, marker)) {
+    for (const piece of walkSegment(bytes, FIRST_FRAME, header.marker)) {
       sealed = isSeal(piece);
       if (piece.start < start) continue;
-      const damaged =
-        piece.type === 'lost' ||
-        (piece.type === 'frame' && restarted && (piece.flawed || damagedItems(piece.frame).length > 0));
-      if (piece.type === 'unfinished' || (damaged && restarted)) return { segment, offset: piece.start };
+      const isDamaged =
+        piece.type === 'unfinished'
+          ? !overflows && (restarted || piece.garbage)
+          : restarted &&
+            piece.type !== 'torn' &&
+            (piece.type !== 'frame' || piece.flawed || damagedItems(piece.frame).length > 0);
+      if (isDamaged) return { segment, offset: piece.start };
     }
-    if (!sealed && !isLast) return { segment, offset: size };
+    if (!sealed && !overflows && !isLast) return { segment, offset: bytes.length };
   }
   return undefined;
 }
@@ -129,38 +152,52 @@ function findCut(folder: string, watermark: Watermark): LogPosition | undefined 
  */
 function settleLastBytes(folder: string, watermark: Watermark): void {
   for (const segment of listSegments(folder).filter((number) => number <= watermark.segment)) {
-    withFile(segmentPath(folder, segment), Open.append, (fd) => {
+    const settle = (fd: number): void => {
       const { size } = disk.statOpen(fd);
       if (size <= FIRST_FRAME || (segment === watermark.segment && size !== watermark.offset)) return;
       if (readInto(fd, Buffer.alloc(1), size - 1)[0] !== MARKER_LEAD) return;
       const marker = markerOf(fd, segment);
       if (marker) appendOnce(fd, marker, marker.length);
-    });
+    };
+    ifPresent(() => withFile(segmentPath(folder, segment), Open.append, settle));
   }
 }
 
-function isRemake(all: number[], segment: number, size: number): boolean {
-  return size === FIRST_FRAME && segment === all[0] && all.length > 1;
-}
-
-/** From the end backwards, so that being interrupted leaves the same cut to be found again. */
-async function cutLog(folder: string, cut: LogPosition): Promise<void> {
+/**
+ * From the end backwards, so that being interrupted leaves the same cut to be found again. Each step goes through a
+ * temporary, and none truncates, so that a process that is stopped here and expelled cannot cut what others write.
+ */
+async function cutLog(folder: string, cut: LogPosition, check: () => void): Promise<void> {
   for (const segment of listSegments(folder).reverse()) {
     if (segment < cut.segment || (segment === cut.segment && cut.offset > 0)) break;
-    disk.unlink(segmentPath(folder, segment));
-    await disk.flushFolder(folder);
+    const bin = makeBin(folder);
+    try {
+      check();
+      if (!deleteThrough(bin, segmentPath(folder, segment))) throw new Error('the recovery of the log was interrupted');
+    } finally {
+      discardTemporary(bin);
+    }
+    await flushFolder(folder);
   }
   if (cut.offset === 0) return;
-  // Through a handle of its own, because Windows will not truncate one that appends.
-  withFile(segmentPath(folder, cut.segment), Open.change, (fd) => disk.truncate(fd, cut.offset));
-  await flushFile(segmentPath(folder, cut.segment));
+  const path = segmentPath(folder, cut.segment);
+  const kept = withFile(path, Open.read, (fd) => readInto(fd, Buffer.allocUnsafe(cut.offset), 0));
+  const isObsolete = (): boolean => {
+    check();
+    return false;
+  };
+  await replaceDurably(path, kept, { isObsolete });
 }
 
 /** Seals the newest segment without loading the index, so that an append that is about to land there is void. */
 export function fenceLog(folder: string): void {
   const segments = new Segments(folder, () => 0);
   try {
-    const segment = segments.get(listSegments(folder).at(-1) ?? 0);
+    const { watermark, isReached } = findWatermark(folder);
+    const newest = listSegments(folder).at(-1) ?? 0;
+    // Unless compaction has gone past the watermark, that is a loss, and nobody appends to a log that has one.
+    if (!isReached && newest <= (watermark?.segment ?? 0)) return;
+    const segment = segments.get(newest);
     if (segment?.marker) appendSeal(segment.fd, segment.marker);
   } finally {
     segments.closeAll();

@@ -11,21 +11,22 @@ import {
   numberedPath,
   quietly,
   readInto,
-  readToEnd,
   withFile,
   writeAll,
 } from '../os/files.js';
 import { createMarker, MARKER_BYTES } from '../os/marker.js';
 import { checksum, readWord, writeWord } from './checksum.js';
-import { ALWAYS, buildFrame, ItemKind, stampFrame } from './frame.js';
+import { ALWAYS, buildFrame, Foot, type Frame, Head, Item, ItemKind, Row, stampFrame } from './frame.js';
 import type { LogPosition } from './store-layout.js';
 
-const LOG_VERSION = 1;
+const LOG_VERSION = 2;
 const SUFFIX = '.log';
+/** What stands in the place of the previous segment's marker in the first segment, and in those of version 1. */
 const MAGIC = Buffer.from('readulog');
 
 /** In bytes. The header stands twice, since without its marker no frame of the segment can be read. */
 const enum Header {
+  previous = 0,
   version = 8,
   number = 12,
   marker = 16,
@@ -34,12 +35,18 @@ const enum Header {
 }
 export const FIRST_FRAME = 2 * Header.size;
 
+/** Offsets are 32-bit words. A file that grows past this is sealed there, whatever frame that cuts. */
+export const MAX_SEGMENT_BYTES = 2 ** 31 - 2;
+export const SEAL_BYTES = Head.size + Item.size + Row.size + Foot.size;
+
 const MOST_OPEN = 256;
 const CLOSE_IDLE_MS = 1000;
 
 export interface Segment {
   readonly number: number;
+  readonly path: string;
   readonly fd: number;
+  readonly inode: number | undefined;
   /** Undefined if both copies of the header are damaged. */
   readonly marker: Buffer | undefined;
   readonly headerIsWhole: boolean;
@@ -52,16 +59,29 @@ export function segmentPath(folder: string, number: number): string {
 }
 
 export function listSegments(folder: string): number[] {
-  return listNumbered(folder, SUFFIX);
+  return ifPresent(() => listNumbered(folder, SUFFIX)) ?? [];
 }
 
-export function createSegment(folder: string, number: number): void {
-  createOnce(segmentPath(folder, number), emptySegment(number));
+/** Its size, or undefined if the file that is open is no longer the one of that name. */
+export function sizeInPlace({ path, inode }: Segment): number | undefined {
+  const stats = disk.stat(path);
+  return stats && stats.ino === inode ? stats.size : undefined;
 }
 
-export function emptySegment(number: number): Buffer {
+/** A segment's bytes from `position` on. With `overflows`, it ends with them even if they hold no seal. */
+export function readSegment(fd: number, position: number): { bytes: Buffer; overflows: boolean } {
+  const { size } = disk.statOpen(fd);
+  const length = Math.max(0, Math.min(size, MAX_SEGMENT_BYTES) - position);
+  return { bytes: readInto(fd, Buffer.allocUnsafe(length), position), overflows: size > MAX_SEGMENT_BYTES };
+}
+
+export function createSegment(folder: string, number: number, previous: Buffer): void {
+  createOnce(segmentPath(folder, number), emptySegment(number, previous));
+}
+
+export function emptySegment(number: number, previous: Buffer = MAGIC): Buffer {
   const header = Buffer.alloc(Header.size);
-  MAGIC.copy(header);
+  previous.copy(header, Header.previous);
   writeWord(header, Header.version, LOG_VERSION);
   writeWord(header, Header.number, number);
   createMarker().copy(header, Header.marker);
@@ -69,21 +89,37 @@ export function emptySegment(number: number): Buffer {
   return Buffer.concat([header, header]);
 }
 
-export function appendSeal(fd: number, marker: Buffer): void {
-  const seal = buildFrame([{ kind: ItemKind.seal, file: 0, id: '', value: undefined }], ALWAYS, 0);
-  stampFrame(seal, marker);
-  appendOnce(fd, seal.bytes, seal.end);
+/** In a buffer of its own, since a frame that is waiting for the next segment may be in the shared one. */
+const SEAL = withOwnBytes(buildFrame([{ kind: ItemKind.seal, file: 0, id: '', value: undefined }], ALWAYS, 0));
+
+function withOwnBytes(frame: Frame): Frame {
+  const bytes = Buffer.from(frame.bytes.subarray(0, frame.end + 1));
+  return { ...frame, bytes, directory: bytes };
 }
 
-/** The markers in the copies of the header that are whole. */
-export function readMarkers(bytes: Buffer, number: number): Buffer[] {
+export function appendSeal(fd: number, marker: Buffer): void {
+  stampFrame(SEAL, marker);
+  appendOnce(fd, SEAL.bytes, SEAL.end);
+}
+
+export interface SegmentHeader {
+  readonly marker: Buffer;
+  /** The marker of the segment before, by which one from another database is told. */
+  readonly previous: Buffer | undefined;
+}
+
+/** The copies of the header that are whole. */
+export function readHeaders(bytes: Buffer, number: number): SegmentHeader[] {
   return [0, Header.size].flatMap((at) => {
     if (at + Header.size > bytes.length) return [];
     if (readWord(bytes, at + Header.checksum) !== checksum(bytes, at, at + Header.checksum)) return [];
     const version = readWord(bytes, at + Header.version);
     if (version > LOG_VERSION) throw newerFormatError(`log segment ${number}`, version, LOG_VERSION);
     if (readWord(bytes, at + Header.number) !== number) return [];
-    return [Buffer.from(bytes.subarray(at + Header.marker, at + Header.marker + MARKER_BYTES))];
+    const [marker, previous] = [Header.marker, Header.previous].map((field) =>
+      Buffer.from(bytes.subarray(at + field, at + field + MARKER_BYTES)),
+    );
+    return [{ marker, previous: previous.equals(MAGIC) ? undefined : previous }];
   });
 }
 
@@ -95,7 +131,7 @@ export function redirty(folder: string, from: LogPosition): void {
   for (const segment of listSegments(folder)) {
     if (segment < from.segment) continue;
     const start = segment === from.segment ? from.offset : 0;
-    const rewrite = (fd: number): void => writeAll(fd, readToEnd(fd, start), start);
+    const rewrite = (fd: number): void => writeAll(fd, readSegment(fd, start).bytes, start);
     ifPresent(() => withFile(segmentPath(folder, segment), Open.change, rewrite));
   }
 }
@@ -147,16 +183,18 @@ export class Segments {
   }
 
   private open(number: number): Segment | undefined {
-    const fd = ifPresent(() => disk.open(segmentPath(this.folder, number), Open.append));
+    const path = segmentPath(this.folder, number);
+    const fd = ifPresent(() => disk.open(path, Open.append));
     if (fd === undefined) return undefined;
     let segment: Segment | undefined;
     try {
       // A slow process can make again a segment that has come and gone. A real one is sealed before a later one exists.
       const isEmpty = (): boolean => disk.statOpen(fd).size <= FIRST_FRAME;
       if (isEmpty() && this.hasLater(number) && isEmpty()) return undefined;
-      const markers = readMarkers(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), number);
+      const inode = disk.stat(path)?.ino;
+      const headers = readHeaders(readInto(fd, Buffer.alloc(FIRST_FRAME), 0), number);
       if (this.opened.size >= MOST_OPEN) this.closeAll(this.currentNumber());
-      segment = { number, fd, marker: markers[0], headerIsWhole: markers.length === 2, users: 1 };
+      segment = { number, path, fd, inode, marker: headers[0]?.marker, headerIsWhole: headers.length === 2, users: 1 };
       this.opened.set(number, segment);
       this.timer ??= clock.every(CLOSE_IDLE_MS, () => this.closeAll(this.currentNumber())).unref();
       return segment;

@@ -68,6 +68,8 @@ function readHeader(fd: number, segments: Segments): Int32Array | undefined {
   readInto(fd, asBytes(header), 0);
   if (header[Header.magic] !== MAGIC || header[Header.version] !== SNAPSHOT_VERSION) return undefined;
   const records = stateWord(header, State.records);
+  // Format 1 kept the loss of a segment here, where it would outlast the segment's return.
+  if (stateWord(header, State.lostSegment)) return undefined;
   if (records < 0 || disk.statOpen(fd).size !== snapshotBytes(records)) return undefined;
   const segment = segments.get(stateWord(header, State.segment));
   const fits =

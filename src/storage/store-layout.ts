@@ -27,31 +27,52 @@ export const enum State {
   cacheHead = 11,
   nodeCount = 12,
   freeNodes = 13,
-  /** Set by the keeper while the log outgrows compaction. */
-  congested = 14,
+  /** The bytes that the log may grow by before a writer must measure it. Set directly. */
+  allowance = 14,
   /** Set directly from just before an append until its frame is applied. */
   unread = 15,
+  /** A writer that others keep from committing has asked them to line up behind it. Set directly. */
+  halted = 16,
+  /** One of {@link Gaps}. Set directly. */
+  gaps = 17,
+  /** Of the segments' names and sizes when a damaged log was last loaded. Set directly. */
+  signature = 18,
+  /** The log needed recovery after a restart, and had a gap that forbade it. */
+  unrecovered = 19,
+  /** The furthest {@link Mark} that this process has seen in a whole log. It outlasts a load. */
+  reachedSegment = 20,
+  reachedOffset = 21,
+  reachedMarker = 22,
 
   /** The position up to which the log is applied. */
-  segment = 16,
-  offset = 17,
-  sealed = 18,
+  segment = 32,
+  offset = 33,
+  sealed = 34,
   /** The end of the last region that could not be read. What was written before it may be out of date. */
-  lostSegment = 19,
-  lostOffset = 20,
-  clearedSegment = 21,
-  clearedOffset = 22,
-  records = 23,
+  lostSegment = 35,
+  lostOffset = 36,
+  clearedSegment = 37,
+  clearedOffset = 38,
+  records = 39,
   /** Directory-file writes that are committed in the log, and not known to be in their folders. */
-  pending = 24,
+  pending = 40,
   /** The bytes of the live items, in units of 2^30 and the rest. */
-  liveHigh = 25,
-  liveLow = 26,
+  liveHigh = 41,
+  liveLow = 42,
   /** The last segment that is no longer needed. */
-  compacted = 27,
+  compacted = 43,
   /** By a hash of the key, the segment and offset of the last deletion. */
-  deletions = 32,
-  nodes = 32 + 2 * DELETION_SLOTS,
+  deletions = 48,
+  nodes = 48 + 2 * DELETION_SLOTS,
+}
+
+export const enum Gaps {
+  /** Nobody has looked since the last load. */
+  unknown = 0,
+  none = 1,
+  /** Nothing may be written, and the records that the index is sure of can be read. */
+  partial = 2,
+  blinding = 3,
 }
 
 /** The nth node also holds the head of the nth bucket, so that the two grow together, one at a time. */
@@ -77,6 +98,18 @@ export const CATALOGUE_FILE = 0;
 export interface LogPosition {
   readonly segment: number;
   readonly offset: number;
+}
+
+export const NOWHERE: LogPosition = { segment: 0, offset: 0 };
+
+/** A position in one particular log. `marker` is the end of its segment's marker, where that is known. */
+export interface Mark extends LogPosition {
+  readonly marker?: number | undefined;
+}
+
+/** The position in the two words at `at`. */
+export function positionAt(words: Int32Array, at: number): LogPosition {
+  return { segment: words[at], offset: words[at + 1] };
 }
 
 export function isBefore(one: LogPosition, other: LogPosition): boolean {

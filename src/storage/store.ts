@@ -1,30 +1,40 @@
-import { ReaduError, toReaduError } from '../errors.js';
+import { ReaduError } from '../errors.js';
 import { disk } from '../os/disk.js';
-import { appendOnce, quietly, readInto } from '../os/files.js';
+import { readInto } from '../os/files.js';
 import { randomWord } from '../os/machine.js';
 import { createMemory, GuardedMemory, type MemoryBuffers } from '../shared/guarded-memory.js';
 import type { Patience } from '../shared/latch.js';
+import { Appender, keepsEndingError, type Place, type Unchanged } from './appender.js';
 import { readWord } from './checksum.js';
 import {
-  ALWAYS,
-  buildFrame,
   type CopiedItem,
-  type Frame,
   type FrameItem,
+  footSeed,
   Item,
   ItemKind,
   itemId,
   itemValueAt,
   soundItemLength,
-  stampFrame,
 } from './frame.js';
-import { GroupFlush } from './group-flush.js';
+import type { Gap } from './gaps.js';
+import { Integrity } from './integrity.js';
 import { fillKey, inlineId, type Key, newKey, sameKey } from './keys.js';
+import { LogFlusher } from './log-flusher.js';
 import { LogFollower } from './log-follower.js';
 import { RecordCache } from './record-cache.js';
 import { RecordIndex } from './record-index.js';
-import { appendSeal, createSegment, redirty, type Segment, Segments, segmentPath } from './segments.js';
-import { isBefore, type LogPosition, MAX_STORE_BYTES, Node, State } from './store-layout.js';
+import { Segments, segmentPath } from './segments.js';
+import {
+  Gaps,
+  isBefore,
+  type LogPosition,
+  MAX_STORE_BYTES,
+  type Mark,
+  NOWHERE,
+  Node,
+  positionAt,
+  State,
+} from './store-layout.js';
 
 export interface StoreBuffers {
   readonly memory: MemoryBuffers;
@@ -35,6 +45,8 @@ export interface StoreBuffers {
 
 export const DEFAULT_SEGMENT_BYTES = 8 * 2 ** 20;
 
+const MOST_SURE_TRIES = 16;
+
 export function createStoreBuffers(cacheBytes: number, segmentBytes: number): StoreBuffers {
   const memory = createMemory(State.nodes, MAX_STORE_BYTES);
   const words = new Int32Array(memory.data);
@@ -42,12 +54,6 @@ export function createStoreBuffers(cacheBytes: number, segmentBytes: number): St
   // A node's lap of 0 must never be this one or the last.
   words[State.cacheLap] = 2;
   return { memory, cache: new SharedArrayBuffer(cacheBytes - (cacheBytes % 4)), segmentBytes };
-}
-
-/** A condition: the records must not have changed since `since`. With `each`, the items stand or fall one by one. */
-export interface Unchanged {
-  readonly since: LogPosition;
-  readonly each: boolean;
 }
 
 /** `sound` believes the index in spite of a lost region; `disk` also passes over the cache. */
@@ -60,10 +66,10 @@ export class Store {
   readonly segments: Segments;
   readonly segmentBytes: number;
   private readonly cache: RecordCache;
-  private readonly follower: LogFollower;
+  private readonly integrity: Integrity;
+  private readonly appender: Appender;
+  private readonly flusher: LogFlusher;
   private readonly key = newKey();
-  private readonly flushes = new GroupFlush(() => this.flushNow());
-  private folderFlushedFor = 0;
 
   /** `isConfirmed` tells whether this process can be sure that it has not been expelled. */
   constructor(
@@ -71,30 +77,45 @@ export class Store {
     buffers: StoreBuffers,
     slot: number,
     patience: Patience,
-    private readonly isConfirmed: () => boolean,
+    isConfirmed: () => boolean,
   ) {
     this.memory = new GuardedMemory(buffers.memory, slot, patience);
     this.segmentBytes = buffers.segmentBytes;
     this.index = new RecordIndex(this.memory);
     this.cache = new RecordCache(this.memory, buffers.cache);
     this.segments = new Segments(folder, () => this.memory.words[State.segment]);
-    this.follower = new LogFollower(this.memory, this.index, this.cache, this.segments);
+    const { memory, index, segments } = this;
+    const follower = new LogFollower(memory, index, this.cache, segments);
+    this.integrity = new Integrity(memory, follower, segments);
+    this.appender = new Appender(memory, index, segments, follower, this.integrity, this.segmentBytes, isConfirmed);
+    this.flusher = new LogFlusher(memory, segments, follower, this.integrity);
   }
 
   /** Under the latch. */
   get applied(): LogPosition {
-    return { segment: this.memory.words[State.segment], offset: this.memory.words[State.offset] };
+    return positionAt(this.memory.words, State.segment);
   }
 
   /** Under the latch. */
   get flushed(): LogPosition {
-    return { segment: this.memory.words[State.flushedSegment], offset: this.memory.words[State.flushedOffset] };
+    return positionAt(this.memory.words, State.flushedSegment);
+  }
+
+  /** Under the latch. */
+  get mark(): Mark {
+    const marker = this.segments.get(this.memory.words[State.segment])?.marker;
+    return { ...this.applied, marker: marker && footSeed(marker) };
+  }
+
+  /** As far as this process has looked. */
+  get isWhole(): boolean {
+    return this.integrity.isWhole;
   }
 
   /** Runs `action` under the latch, with the index at the end of the log. */
   inspect<Result>(action: () => Result): Result {
     return this.memory.run(() => {
-      this.refresh();
+      this.integrity.refresh();
       return action();
     });
   }
@@ -103,29 +124,52 @@ export class Store {
     if (!this.memory.words[State.current]) this.inspect(() => {});
   }
 
-  /** For a listing, which cannot be whole if a region of the log is lost. */
+  /** Looks afresh for parts of the log that are missing, cut short or another database's. */
+  survey(): Gap[] {
+    return this.memory.run(() => this.integrity.survey());
+  }
+
+  /** The same for a round of upkeep, which holds the latch for long only if something is amiss. Gives whether all is well. */
+  glance(): boolean {
+    if (!this.inspect(() => this.integrity.prepareGlance())()) this.survey();
+    return this.integrity.isWhole;
+  }
+
+  /** For an answer that depends on all of the log, such as a listing or that there is no such file. */
   refuseIfIncomplete(): void {
-    if (this.memory.words[State.lostSegment]) this.refuseIfBeforeLoss(0);
+    const { integrity } = this;
+    if (integrity.isIncomplete) this.memory.run(() => integrity.refuseWhile(() => integrity.isIncomplete));
   }
 
-  position(): LogPosition {
-    return this.inspect(() => this.applied);
+  /** For any change to the database. */
+  refuseIfDamaged(): void {
+    if (!this.integrity.isWhole) this.inspect(() => this.integrity.refuseWrites());
   }
 
-  get(file: number, id: string, reading: Reading = 'strict'): Uint8Array | undefined {
-    const { memory } = this;
+  position(): Mark {
+    return this.inspect(() => this.mark);
+  }
+
+  /** With `places`, it adds where the record stood, for an append that depends on it. */
+  get(file: number, id: string, reading: Reading = 'strict', places?: Place[]): Uint8Array | undefined {
+    const { memory, integrity } = this;
     fillKey(this.key, file, id);
     memory.enter();
     try {
       for (let retried = false; ; retried = true) {
-        this.refresh();
+        integrity.refresh();
+        if (integrity.isIncomplete && reading === 'strict') integrity.refuseWhile(this.isInDoubt);
         const node = this.index.find(this.key);
-        if (memory.words[State.lostSegment] && reading === 'strict') this.refuseIfBeforeLoss(node);
-        if (!node) return undefined;
-        const record = (reading === 'disk' ? undefined : this.cache.get(node)) ?? this.readRecord(node, reading);
-        if (record) return record;
-        // Another process may just have moved the record, and deleted its segment.
-        if (retried && this.index.find(this.key) === node && !this.hasMoved(node)) throw this.damage(node);
+        const record = node
+          ? ((reading === 'disk' ? undefined : this.cache.get(node)) ?? this.readRecord(node, reading))
+          : undefined;
+        if (record || !node) {
+          places?.push({ key: this.key.slice(), ...(node ? positionAt(memory.words, node + Node.segment) : NOWHERE) });
+          return record;
+        }
+        // Another process may just have moved the record, and deleted its segment. Or someone has put that back.
+        if (retried && !this.hasMoved(node)) throw this.damage(node);
+        if (!retried && !integrity.isWhole && reading !== 'disk') integrity.survey();
       }
     } finally {
       memory.leave();
@@ -154,115 +198,44 @@ export class Store {
     return sameKey(fillKey(newKey(), key[0], id), key) ? id : undefined;
   }
 
-  /**
-   * Appends one frame. It gives false, with nothing changed, if the condition refuses it or the segment turned out to
-   * be sealed; the caller then tries anew. `checkLocks` may throw. The frame goes only into the segment that was
-   * current before that check, so the seal by which a process is expelled after it voids the frame.
-   */
+  /** See {@link Appender.append}. */
   append(items: readonly (FrameItem | CopiedItem)[], unchanged?: Unchanged, checkLocks?: () => void): boolean {
-    const { memory } = this;
-    const condition = unchanged ? unchanged.since.offset * (unchanged.each ? -1 : 1) : ALWAYS;
-    const frame = buildFrame(items, condition, memory.words[State.writer]);
-    const checkedIn = memory.words[State.segment];
-    checkLocks?.();
-    memory.enter();
-    try {
-      this.checkWritable();
-      const segment = this.writableSegment();
-      if (checkLocks && checkedIn !== segment.number) return false;
-      if (unchanged && unchanged.since.segment !== segment.number) return false;
-      if (memory.words[State.offset] < this.segmentBytes && stampFrame(frame, segment.marker as Buffer)) {
-        return this.appendStamped(segment, frame, items.length === 1 ? (items[0] as FrameItem).value : undefined);
-      }
-      this.sealSegment(segment);
-      return false;
-    } finally {
-      memory.leave();
+    return this.appender.append(items, unchanged, checkLocks);
+  }
+
+  /** For a small frame with no condition. */
+  appendSurely(items: readonly FrameItem[], checkLocks?: () => void): void {
+    for (let tries = 1; !this.append(items, undefined, checkLocks); tries++) {
+      if (tries === MOST_SURE_TRIES) throw keepsEndingError();
     }
+  }
+
+  /** Has every other writer line up for the space lock, which the caller holds, before it appends again. */
+  halt(): void {
+    this.appendSurely([{ kind: ItemKind.halt, file: 0, id: '', value: undefined }]);
+  }
+
+  /** Voids every append, of any thread or process, that has had its last check and not yet landed. */
+  seal(): void {
+    this.inspect(() => this.appender.seal());
   }
 
   /** Ends the current segment, and starts the next. */
   roll(): void {
     this.inspect(() => {
-      this.sealSegment(this.writableSegment());
-      this.writableSegment();
+      this.appender.seal();
+      this.appender.startSegment();
     });
-  }
-
-  checkWritable(): void {
-    if (this.memory.words[State.failed]) throw flushFailedError(undefined);
   }
 
   /** Settles once everything that this process has appended or read is on the disk. */
   flush(): Promise<void> {
-    return this.flushes.request();
+    return this.flusher.request();
   }
 
   close(): void {
     this.memory.close();
     this.segments.closeAll();
-  }
-
-  private refresh(): void {
-    this.follower.dropStaleFiles();
-    if (!this.memory.words[State.current]) this.follower.catchUp();
-  }
-
-  private writableSegment(): Segment {
-    const { memory, follower, segments } = this;
-    follower.dropStaleFiles();
-    // A frame that an earlier append left unread would be mistaken for the one that follows.
-    if (!memory.words[State.loaded] || memory.words[State.unread]) follower.catchUp();
-    for (;;) {
-      const number = memory.words[State.segment];
-      const segment = memory.words[State.sealed] ? undefined : segments.get(number);
-      if (segment?.marker) return segment;
-      if (memory.words[State.sealed] && !segments.hasLater(number)) createSegment(this.folder, number + 1);
-      follower.catchUp();
-    }
-  }
-
-  private sealSegment(segment: Segment): void {
-    this.memory.words[State.current] = 0;
-    appendSeal(segment.fd, segment.marker as Buffer);
-    this.follower.catchUp();
-  }
-
-  private appendStamped(segment: Segment, frame: Frame, value: Uint8Array | undefined): boolean {
-    const { memory, follower } = this;
-    const wasCurrent = memory.words[State.current];
-    memory.words[State.current] = 0;
-    memory.words[State.unread] = 1;
-    appendOnce(segment.fd, frame.bytes, frame.end);
-    let applied: boolean;
-    // Asked after the append: a process that was stopped for long may have been fenced off in the meantime.
-    if (wasCurrent && this.isConfirmed()) {
-      try {
-        applied = follower.apply(frame, 'own', value);
-      } catch (error) {
-        throw commitUnknownError(error);
-      }
-      memory.words[State.current] = 1;
-    } else {
-      applied = this.readBack(segment);
-    }
-    memory.words[State.unread] = 0;
-    return applied;
-  }
-
-  private readBack(segment: Segment): boolean {
-    const { follower, memory } = this;
-    follower.ownFrameApplied = undefined;
-    try {
-      follower.readOwnFrame(segment);
-    } catch (error) {
-      if (follower.ownFrameApplied !== undefined) return follower.ownFrameApplied;
-      throw commitUnknownError(error);
-    }
-    if (follower.ownFrameApplied === undefined && !memory.words[State.sealed]) {
-      throw new ReaduError('CORRUPT', `${segmentPath(this.folder, segment.number)} was changed by another program`);
-    }
-    return follower.ownFrameApplied ?? false;
   }
 
   private readRecord(node: number, reading: Reading): Uint8Array | undefined {
@@ -277,61 +250,25 @@ export class Store {
   private hasMoved(node: number): boolean {
     const place = (): string => `${this.memory.words[node + Node.segment]} ${this.memory.words[node + Node.offset]}`;
     const before = place();
-    this.refresh();
-    return place() !== before;
+    this.integrity.refresh();
+    return this.index.find(this.key) !== node || place() !== before;
   }
 
   private damage(node: number): ReaduError {
     const { words } = this.memory;
     const path = segmentPath(this.folder, words[node + Node.segment]);
-    return new ReaduError('CORRUPT', `the record is damaged at byte ${words[node + Node.offset]} of ${path}`);
+    const what = disk.stat(path)
+      ? `is damaged at byte ${words[node + Node.offset]} of ${path}`
+      : `is in ${path}, which is missing`;
+    return new ReaduError('CORRUPT', `the record ${what}`);
   }
 
-  private refuseIfBeforeLoss(node: number): void {
+  /** Whether the key in hand may have been written in a part of the log that is gone. */
+  private readonly isInDoubt = (): boolean => {
     const { words } = this.memory;
-    const loss = { segment: words[State.lostSegment], offset: words[State.lostOffset] };
-    if (node && !isBefore({ segment: words[node + Node.segment], offset: words[node + Node.offset] }, loss)) return;
-    throw new ReaduError(
-      'CORRUPT',
-      `part of ${segmentPath(this.folder, loss.segment)} is destroyed, and may have held later writes; restore a backup, or salvage the database`,
-    );
-  }
-
-  private async flushNow(): Promise<void> {
-    const { memory, segments } = this;
-    this.checkWritable();
-    const [from, to] = memory.run(() => {
-      this.follower.dropStaleFiles();
-      if (!memory.words[State.loaded]) this.follower.catchUp();
-      return [this.flushed, this.applied];
-    });
-    if (!isBefore(from, to)) return;
-    for (let number = Math.max(from.segment, 1); number <= to.segment; number++) {
-      // One that is gone was flushed by whoever compacted it.
-      const segment = segments.get(number);
-      if (segment) await segments.flush(segment).catch(this.failForGood);
-    }
-    if (this.folderFlushedFor !== to.segment) await disk.flushFolder(this.folder).catch(this.failForGood);
-    this.folderFlushedFor = to.segment;
-    this.checkWritable();
-    memory.run(() => {
-      if (!isBefore(this.flushed, to)) return;
-      memory.set(State.flushedSegment, to.segment);
-      memory.set(State.flushedOffset, to.offset);
-    });
-  }
-
-  /** The kernel may have dropped the pages that it failed to write, so a later flush that succeeds proves nothing. */
-  private readonly failForGood = (cause: unknown): never => {
-    Atomics.store(this.memory.words, State.failed, 1);
-    // Another process may not hear of the failure, and its next flush must not leave a hole before its own writes.
-    quietly(() =>
-      redirty(
-        this.folder,
-        this.memory.run(() => this.flushed),
-      ),
-    );
-    throw flushFailedError(cause);
+    if (!this.integrity.isIncomplete) return false;
+    const node = words[State.gaps] === Gaps.blinding ? 0 : this.index.find(this.key);
+    return !node || isBefore(positionAt(words, node + Node.segment), positionAt(words, State.lostSegment));
   };
 }
 
@@ -341,16 +278,4 @@ const itemKey = newKey();
 export function holdsRecord(item: Buffer, length: number, key: Key): boolean {
   if (soundItemLength(item, 0, item.length) !== length || item[Item.kind] !== ItemKind.put) return false;
   return sameKey(fillKey(itemKey, readWord(item, Item.file), itemId(item, 0)), key);
-}
-
-function commitUnknownError(cause: unknown): ReaduError {
-  const reason = `the write could not be read back (${toReaduError(cause).reason}), so it may or may not have been made`;
-  return new ReaduError('COMMIT_UNKNOWN', reason, { cause });
-}
-
-function flushFailedError(cause: unknown): ReaduError {
-  const what = cause
-    ? `the flush failed (${toReaduError(cause).reason}), so this write may or may not survive a power cut`
-    : 'an earlier flush failed, so nothing more can be promised';
-  return new ReaduError('FLUSH_FAILED', `${what}; close the database and open it again`, { cause });
 }

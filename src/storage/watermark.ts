@@ -1,16 +1,22 @@
-// How far the log is known to be on the disk. Damage before that point is corruption; after it, and after a restart of
-// the machine, it is what a power cut leaves.
-
+// How far the log is known to be on the disk. A log that ends before that has lost data, and damage before it is
+// corruption; after it, and after a restart of the machine, it is what a power cut leaves.
+import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { newerFormatError } from '../errors.js';
-import { readFile, replaceDurably } from '../os/files.js';
+import { newerFormatError, ReaduError } from '../errors.js';
+import { disk, Open } from '../os/disk.js';
+import { quietly, readFile, readInto, replaceDurably, withFile, writeAll } from '../os/files.js';
 import { machine } from '../os/machine.js';
-import { isBefore, type LogPosition } from './store-layout.js';
+import { fenceFolder } from '../os/temporaries.js';
+import { isBefore, type Mark } from './store-layout.js';
 
 const WATERMARK_VERSION = 1;
 const NO_BOOT = 'a flush failed';
+const PURPOSE = '-flushed';
+const MOST_TRIES = 20;
+/** The witness is written over itself, so it has one size. */
+const WITNESS_BYTES = 256;
 
-export interface Watermark extends LogPosition {
+export interface Watermark extends Mark {
   /** The boot in which the log was last open for writing. */
   readonly boot: string;
 }
@@ -19,20 +25,49 @@ export function watermarkPath(folder: string): string {
   return `${folder}/flushed`;
 }
 
-function encode({ segment, offset }: LogPosition, boot: string): Buffer {
-  const text = JSON.stringify({ version: WATERMARK_VERSION, segment, offset, boot });
+/** A second watermark, beside the log's folder so that it outlasts the loss or replacement of that. */
+export function witnessPath(folder: string): string {
+  return `${dirname(folder)}/readu.flushed`;
+}
+
+function encode({ segment, offset, marker }: Mark, boot: string): Buffer {
+  const text = JSON.stringify({ version: WATERMARK_VERSION, segment, offset, marker, boot });
   return Buffer.from(`${text}\n${crc32(text)}\n`);
 }
 
-/** For whoever has the log to itself. */
-export function writeWatermark(folder: string, position: LogPosition, boot = machine.bootId()): Promise<void> {
-  return replaceDurably(watermarkPath(folder), encode(position, boot));
+/** For whoever has the folder to itself. */
+export async function writeWatermark(folder: string, mark: Mark, boot = machine.bootId()): Promise<void> {
+  await replaceDurably(watermarkPath(folder), encode(mark, boot));
 }
 
-/** Leaves a later one that another writer has put there meanwhile, or recovery could cut what was flushed. */
-export function advanceWatermark(folder: string, position: LogPosition, boot = machine.bootId()): Promise<void> {
-  const isOvertaken = (): boolean => isBefore(position, readWatermark(folder) ?? position);
-  return replaceDurably(watermarkPath(folder), encode(position, boot), isOvertaken);
+/** Leaves a later one that another writer has put there meanwhile. */
+export async function advanceWatermark(folder: string, mark: Mark, boot = machine.bootId()): Promise<void> {
+  const isObsolete = (): boolean => isBefore(mark, readWatermark(folder) ?? mark);
+  await replaceDurably(watermarkPath(folder), encode(mark, boot), { isObsolete, purpose: PURPOSE });
+}
+
+/** Before segments are deleted: a stopped process must not put it back among them, or recovery could cut the rest. */
+export async function advanceWatermarkForGood(folder: string, mark: Mark): Promise<void> {
+  for (let tries = 0; tries < MOST_TRIES; tries++) {
+    await advanceWatermark(folder, mark);
+    await fenceFolder(folder, PURPOSE);
+    const stored = readWatermark(folder);
+    if (stored && !isBefore(stored, mark)) return;
+  }
+  throw new ReaduError('IO_ERROR', `${watermarkPath(folder)} keeps being put back`);
+}
+
+/** After each flush. It is never flushed itself: whichever version of it a power cut leaves is true. */
+export function advanceWitness(folder: string, mark: Mark): void {
+  const path = witnessPath(folder);
+  quietly(() =>
+    withFile(path, Open.changeOrCreate, (fd) => {
+      if (isBefore(mark, decode(readInto(fd, Buffer.alloc(WITNESS_BYTES), 0), path) ?? mark)) return;
+      const bytes = Buffer.alloc(WITNESS_BYTES, '\n');
+      encode(mark, machine.bootId()).copy(bytes);
+      writeAll(fd, bytes, 0);
+    }),
+  );
 }
 
 /** A failed flush can leave holes as a power cut does, so the next recovery must act as it would after a restart. */
@@ -43,7 +78,16 @@ export async function distrustUnflushed(folder: string): Promise<void> {
 
 /** Undefined if it is missing or damaged. */
 export function readWatermark(folder: string): Watermark | undefined {
-  const [text, sum] = String(readFile(watermarkPath(folder))).split('\n');
+  return decode(readFile(watermarkPath(folder)), watermarkPath(folder));
+}
+
+export function readWitness(folder: string): Watermark | undefined {
+  const path = witnessPath(folder);
+  return disk.stat(path)?.isFile() ? decode(readFile(path), path) : undefined;
+}
+
+function decode(bytes: Buffer | undefined, path: string): Watermark | undefined {
+  const [text, sum] = String(bytes).split('\n');
   if (sum !== String(crc32(text))) return undefined;
   let stored: Watermark & { version: number };
   try {
@@ -51,8 +95,8 @@ export function readWatermark(folder: string): Watermark | undefined {
   } catch {
     return undefined;
   }
-  const { version, segment, offset, boot } = stored;
-  if (version > WATERMARK_VERSION) throw newerFormatError(watermarkPath(folder), version, WATERMARK_VERSION);
+  const { version, segment, offset, marker, boot } = stored;
+  if (version > WATERMARK_VERSION) throw newerFormatError(path, version, WATERMARK_VERSION);
   const isWhole = [segment, offset].every((word) => word >>> 0 === word) && typeof boot === 'string';
-  return isWhole ? { segment, offset, boot } : undefined;
+  return isWhole ? { segment, offset, ...(Number.isInteger(marker) && { marker }), boot } : undefined;
 }

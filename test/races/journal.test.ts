@@ -87,8 +87,8 @@ test.runIf(process.platform === 'linux')('a process that cannot read the boot id
 
 test('a file is not created on the strength of a catalogue lock that was lost', async () => {
   const member = await openByHand();
-  const pause = pauseNext('removeTree');
-  const stale = member.db.createFile('FIRST', { type: 'hashed' });
+  const pause = pauseNext('flushFolder');
+  const stale = member.db.createFile('FIRST');
   await pause.reached;
   expel(member);
   await member.keeper.tend();

@@ -24,7 +24,7 @@ export function systemError(code: string): Error {
 }
 
 /** Stops this thread's next asynchronous disk call of that name. `reached` settles when it is made. */
-export function pauseNext(name: 'flush' | 'removeTree') {
+export function pauseNext(name: 'flush' | 'flushFolder') {
   let resume = () => {};
   const resumed = new Promise<void>((resolve) => {
     resume = resolve;

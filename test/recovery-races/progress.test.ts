@@ -1,14 +1,21 @@
 // Loops that others could keep going for ever.
 import { describe, expect, test, vi } from 'vitest';
-import { COMPACTION_LOCK } from '../../dist/locks/internal-locks.js';
+import { SPACE_LOCK } from '../../dist/locks/internal-locks.js';
+import { Table } from '../../dist/locks/layout.js';
 import { disk } from '../../dist/os/disk.js';
 import { ItemKind } from '../../dist/storage/frame.js';
+import { logBytes } from '../../dist/storage/log-budget.js';
 import { listSegments } from '../../dist/storage/segments.js';
 import { createStoreBuffers, Store } from '../../dist/storage/store.js';
-import { Node, State } from '../../dist/storage/store-layout.js';
+import { Node } from '../../dist/storage/store-layout.js';
 import { newPath, openProcess } from './support.js';
 
 const GIVE_UP = 20;
+
+/** As a writer in another process, which does not wait for room. */
+function appendGarbage(store, bytes: number) {
+  store.appendSurely([{ kind: ItemKind.put, file: 2, id: 'A', value: Buffer.alloc(bytes) }]);
+}
 
 describe('a transaction of many WRITEVs', () => {
   const RECORDS = 2000;
@@ -68,18 +75,18 @@ describe('a writer that outruns compaction', () => {
     const process = await openProcess(newPath(), {}, 4096);
     const stock = await process.file('STOCK');
     const fill = async (segments: number) => {
-      for (let count = 0; count < segments; count++) await stock.write('A', ['x'.repeat(4096)]);
+      for (let count = 0; count < 10 * segments; count++) await stock.write('A', ['x'.repeat(340)]);
     };
-    await fill(10);
+    await fill(5);
     return { ...process, fill };
   }
 
   test('does not keep a round of upkeep, which close waits for, from ending', async () => {
-    const { upkeep, fill, context } = await overBudget();
+    const { upkeep, context } = await overBudget();
     const { flushFolder } = disk;
     let fills = 0;
     vi.spyOn(disk, 'flushFolder').mockImplementation(async (path) => {
-      if (++fills < 4 * GIVE_UP) await fill(1);
+      if (++fills < 4 * GIVE_UP) appendGarbage(context.store, 4096);
       await flushFolder(path);
     });
     await upkeep();
@@ -87,12 +94,17 @@ describe('a writer that outruns compaction', () => {
     expect(fills).toBeLessThan(4 * GIVE_UP);
   });
 
-  test('is slowed also when another process is the one that compacts', async () => {
-    const { upkeep, context, fill } = await overBudget();
-    await context.internalLocks.with([COMPACTION_LOCK], () => upkeep());
-    expect(context.store.memory.words[State.congested]).toBe(1);
-    await fill(1);
-    await upkeep();
-    expect(context.store.memory.words[State.congested]).toBe(0);
+  test('waits for whoever is compacting once the log is at its limit, and then compacts itself', async () => {
+    const { db, context, fill } = await overBudget();
+    const { folder } = context.store;
+    let filled: Promise<void>;
+    let isDone = false;
+    await context.internalLocks.with([SPACE_LOCK], async () => {
+      filled = fill(30).then(() => void (isDone = true));
+      await vi.waitUntil(() => context.locks.memory.words[Table.waiters] !== 0);
+      expect([isDone, await db.locks()]).toEqual([false, []]);
+    });
+    await filled;
+    expect(logBytes(folder)).toBeLessThan(10 * 4096);
   });
 });

@@ -5,7 +5,6 @@ import {
   mkdirSync,
   readdirSync,
   readFileSync,
-  rmSync,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -50,17 +49,14 @@ test.each(['log/20240101.log', 'locks/7.journal'])('%s is not taken for a segmen
 });
 
 describe('the folders of directory files', () => {
-  test('outlive a log that has forgotten them', async () => {
+  test('are left alone if the log does not know them', async () => {
     const first = await openProcess();
-    await (await first.file('OLD', 'directory')).write('A', ['precious']);
-    await first.db.close();
-    rmSync(join(first.path, 'log'), { recursive: true });
-
-    const { db, file } = await openProcess(first.path);
+    const { db, file } = first;
+    plant(join(first.path, 'files/1/OLD/A'));
     expect(await storedValue(await file('OLD', 'directory'), 'A')).toBeUndefined();
     await db.deleteFile('OLD');
     expect(readdirSync(join(first.path, 'files'))).toEqual(['1']);
-    expect(readFileSync(join(first.path, 'files/1/OLD/A'), 'utf8')).toBe('precious');
+    expect(readFileSync(join(first.path, 'files/1/OLD/A'), 'utf8')).toBe('mine');
   });
 
   test('are removed by the next deletion if their own was interrupted', async () => {

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { ItemKind } from '../../dist/storage/frame.js';
 import { expectError, tempFolder } from '../support/database.js';
 import { replaceDisk } from './support/images.js';
 import { editFile, segmentsOf } from './support/log-files.js';
@@ -123,7 +124,10 @@ describe('group commit', () => {
 test('compaction gives back many segments for one flush, so that slow flushes do not let writers outrun it', async () => {
   const path = tempFolder();
   await using stock = await openStock(path, { durability: 'os', segmentBytes: 4096 });
-  for (let count = 0; count < 500; count++) await stock.file.write('one', ['.'.repeat(400)]);
+  for (let count = 0; count < 500; count++) {
+    // Straight into the log, since a writer would compact it on the way.
+    stock.keeper.context.store.appendSurely([{ kind: ItemKind.put, file: 2, id: 'one', value: Buffer.alloc(400) }]);
+  }
   expect(segmentsOf(path).length).toBeGreaterThan(50);
   let flushes = 0;
   replaceDisk({ flush: async () => {}, flushFolder: async () => void flushes++ });

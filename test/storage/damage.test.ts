@@ -135,22 +135,17 @@ describe('a segment that someone has deleted', () => {
     await expectError((await (await db.session()).open('LATER')).read('unknown'), 'CORRUPT');
   });
 
-  test('leaves its records marked as damaged when a snapshot knows them', async () => {
-    const path = tempFolder();
-    {
-      await using stock = await openStock(path);
-      await stock.file.write('one', [whole.one]);
-      stock.keeper.context.store.roll();
-      await stock.db.createFile('LATER', { type: 'hashed' });
-    }
-    rmSync(segmentsOf(path)[0]);
-    {
-      await using db = await open(path);
-      await db.compact();
-    }
-    dropSnapshot(path);
-    await using db = await open(path);
-    await expectError((await db.session()).open('STOCK'), 'CORRUPT');
+  test('is not compacted away when a snapshot knows its records, so it can be put back', async () => {
+    const path = await segmented();
+    const { file } = findInLog(path, whole.two);
+    const bytes = readFileSync(file);
+    rmSync(file);
+    await using stock = await openStock(path);
+    expect(await readEach(stock.file, ids)).toEqual({ ...whole, two: 'CORRUPT' });
+    await expectError(stock.db.compact(), 'CORRUPT', file);
+    writeFileSync(file, bytes);
+    expect(await readEach(stock.file, ids)).toEqual(whole);
+    await stock.db.compact();
   });
 });
 

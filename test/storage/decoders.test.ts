@@ -8,7 +8,7 @@ import { Members } from '../../dist/locks/members.js';
 import { Kind, Op, Operation } from '../../dist/locks/operation.js';
 import { machine } from '../../dist/os/machine.js';
 import { prepareDatabase } from '../../dist/storage/database-folder.js';
-import { emptySegment, readMarkers } from '../../dist/storage/segments.js';
+import { emptySegment, readHeaders } from '../../dist/storage/segments.js';
 import { loadSnapshot } from '../../dist/storage/snapshot.js';
 import { readWatermark, writeWatermark } from '../../dist/storage/watermark.js';
 import { quickFolder, restoreImage, skipFlushes, takeImage } from './support/images.js';
@@ -24,6 +24,8 @@ function mutateFile(file: string, mutate: (bytes: Buffer) => Buffer): boolean {
 }
 
 const positive = fc.integer({ min: 1 });
+
+const readMarkers = (bytes, number) => readHeaders(bytes, number).map(({ marker }) => marker);
 
 test('a segment header gives its own marker or none', () => {
   const property = fc.property(positive, mutation, (number, mutate) => {
@@ -60,7 +62,7 @@ describe('the watermark', () => {
   });
 });
 
-test('readu.json gives version 1 or a clear error', async () => {
+test('readu.json gives a known version or a clear error', async () => {
   skipFlushes();
   const path = await prepareDatabase(quickFolder(), true);
   const good = readFileSync(`${path}/readu.json`);
@@ -73,7 +75,7 @@ test('readu.json gives version 1 or a clear error', async () => {
       (thrown) => thrown,
     );
     if (error) expect(error instanceof ReaduError && error.code).toMatch(/^(CORRUPT|NEWER_FORMAT)$/);
-    else expect(JSON.parse(String(bytes)).format).toBe(1);
+    else expect(JSON.parse(String(bytes)).format).toBeOneOf([1, 2]);
     expect(readFileSync(`${path}/readu.json`)).toEqual(bytes);
   });
   await fc.assert(property, runs(300));

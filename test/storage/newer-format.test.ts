@@ -19,17 +19,18 @@ async function closedDatabase() {
 function raiseSegment(file: string) {
   editFile(file, (bytes) => {
     for (const at of [0, 28]) {
-      bytes.writeUInt32LE(2, at + 8);
+      bytes.writeUInt32LE(3, at + 8);
       bytes.writeUInt32LE(crc32(bytes.subarray(at, at + 24)), at + 24);
     }
   });
 }
 
 const raisers = {
-  'readu.json': (path) => writeFileSync(`${path}/readu.json`, '{"format":2}'),
+  'readu.json': (path) => writeFileSync(`${path}/readu.json`, '{"format":3}'),
   'the newest segment': (path) => raiseSegment(segmentsOf(path)[1]),
   'an older segment': (path) => raiseSegment(segmentsOf(path)[0]),
   'the watermark': (path) => writeFileSync(`${path}/log/flushed`, `{"version":2}\n${crc32('{"version":2}')}\n`),
+  'the witness': (path) => writeFileSync(`${path}/readu.flushed`, `{"version":2}\n${crc32('{"version":2}')}\n`),
   'the lock journal': (path) => {
     const name = readdirSync(`${path}/locks`).find((each) => each.endsWith('.journal'));
     editFile(`${path}/locks/${name}`, (bytes) => bytes.writeUInt32LE(3, 8));

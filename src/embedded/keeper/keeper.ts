@@ -1,13 +1,17 @@
-import { closedError } from '../../errors.js';
+import { closedError, ReaduError, toReaduError } from '../../errors.js';
 import { Standing, Table } from '../../locks/layout.js';
 import { Membership } from '../../locks/membership.js';
 import { Kind } from '../../locks/operation.js';
 import { clock, sleep, type Timer } from '../../os/clock.js';
+import { disk } from '../../os/disk.js';
 import { KEEPER_SLOT, MAX_SLOTS, OPENER_SLOT } from '../../shared/signals.js';
+import { isLogEmpty } from '../../storage/database-folder.js';
 import { fenceLog } from '../../storage/recovery.js';
 import { State } from '../../storage/store-layout.js';
 import { Context } from '../context.js';
+import { fenceFolders } from '../eviction.js';
 import type { ProcessShare } from '../share.js';
+import { Displacement } from './displacement.js';
 import { Upkeep } from './upkeep.js';
 
 /** Milliseconds between rounds. The pace bounds how long a dead process's locks outlive it. */
@@ -15,6 +19,9 @@ const Pace = { withoutBell: 5, joining: 20, awaited: 50, together: 100, alone: 2
 
 /** How long `open` waits for a lone process to share its table. After that it returns, and statements do the waiting. */
 const JOIN_PATIENCE_MS = 10_000;
+
+/** How long joining may keep failing before the statements that wait for it are told why. */
+const FAILURE_PATIENCE_MS = 2000;
 
 /** The keeper alone can free a dead thread's latch, so it never waits long for one. */
 class LatchBusy extends Error {}
@@ -31,6 +38,8 @@ export class Keeper {
   readonly context: Context;
   readonly upkeep: Upkeep;
   private readonly membership: Membership;
+  private readonly displacement: Displacement;
+  private failingSince: number | undefined;
   private readonly attached = new Set([OPENER_SLOT]);
   /** The slots of threads that are gone, and whose sessions are still in the table. */
   private readonly departed = new Set<number>();
@@ -45,9 +54,11 @@ export class Keeper {
     this.context = new Context(share, KEEPER_SLOT, giveUpSoon);
     const { store } = this.context;
     this.upkeep = new Upkeep(this.context);
+    this.displacement = new Displacement(this.context);
     this.membership = new Membership(this.context.locks, {
       joining: (first, serial) => this.upkeep.open(first, serial),
-      fence: () => fenceLog(store.folder),
+      prepareFolder: () => this.prepareFolder(),
+      fence: () => this.fence(),
       onRing: () => this.answerBell(),
       setAlone: (alone) => {
         if (store.memory.words[State.alone] === Number(alone)) return;
@@ -85,6 +96,7 @@ export class Keeper {
   run(): void {
     this.running = true;
     this.schedule();
+    void this.answerWriters();
   }
 
   /** One round of the duties that locks depend on. */
@@ -95,8 +107,16 @@ export class Keeper {
     // If the opener is a worker and dies, the others take the whole process for dead. Its remaining threads can learn
     // that in time only from the journal.
     const outlivable = this.share.identity.inWorker && this.attached.size > Number(this.attached.has(OPENER_SLOT));
-    await this.membership.tend(!outlivable);
+    try {
+      await this.membership.tend(!outlivable);
+    } catch (error) {
+      if (!locks.isMember && !(error instanceof LatchBusy)) this.noteObstacle(error);
+      throw error;
+    }
+    this.failingSince = undefined;
+    signals.setObstacle(undefined);
     locks.serveStranded();
+    await this.displacement.tend(this.membership.stopped);
   }
 
   /** Gives a slot to a thread that attaches, or undefined if there is none or the keeper is closing. */
@@ -141,11 +161,52 @@ export class Keeper {
 
   private async stop(): Promise<void> {
     this.running = false;
+    this.context.signals.callForChores();
     this.timer?.close();
     await this.tending;
     this.membership.leave();
     this.context.close(closedError('database'));
     this.context.signals.stop();
+  }
+
+  private prepareFolder(): void {
+    const { store, locks } = this.context;
+    if (disk.stat(locks.members.folder)) return;
+    // It is made again only in a database that is still there, and not in one that is being deleted or was moved.
+    store.survey();
+    store.refuseIfDamaged();
+    disk.makeFolder(locks.members.folder);
+  }
+
+  private async fence(): Promise<void> {
+    const { folder } = this.context.store;
+    // Nobody has anything to write before the first file is made.
+    if (isLogEmpty(folder) && !this.context.locks.isMember && this.context.locks.members.names().length === 1) return;
+    fenceLog(folder);
+    await fenceFolders(this.context, () => true);
+  }
+
+  private noteObstacle(error: unknown): void {
+    this.failingSince ??= clock.now();
+    const lasts = error instanceof ReaduError || clock.now() - this.failingSince > FAILURE_PATIENCE_MS;
+    if (lasts) this.context.signals.setObstacle(toReaduError(error));
+  }
+
+  private async answerWriters(): Promise<void> {
+    while (this.running) {
+      await this.context.signals.nextCallForChores();
+      this.startUpkeep();
+    }
+  }
+
+  private startUpkeep(): void {
+    if (!this.running || !this.context.locks.isMember || this.closing) return;
+    this.working ??= this.upkeep
+      .run()
+      .catch(() => {})
+      .finally(() => {
+        this.working = undefined;
+      });
   }
 
   private closeDeparted(): void {
@@ -183,14 +244,7 @@ export class Keeper {
     } while (this.tendAgain && this.running);
     this.tending = undefined;
     if (!this.running) return;
-    if (this.context.locks.isMember && !this.closing) {
-      this.working ??= this.upkeep
-        .run()
-        .catch(() => {})
-        .finally(() => {
-          this.working = undefined;
-        });
-    }
+    this.startUpkeep();
     this.schedule(failed);
   }
 
@@ -199,6 +253,7 @@ export class Keeper {
     let pace: number = replica.standing === Standing.alone ? Pace.alone : Pace.together;
     if (replica.standing === Standing.together && memory.words[Table.waiters]) pace = Pace.awaited;
     if (replica.standing === Standing.outside || soon) pace = Pace.joining;
+    if (this.context.signals.obstacle()) pace = Pace.alone;
     if (replica.standing === Standing.together && !this.membership.hasBell) pace = Pace.withoutBell;
     this.timer?.close();
     this.timer = clock.after(pace, () => void this.round());

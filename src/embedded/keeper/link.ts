@@ -8,7 +8,7 @@ import { errorCode, quote, ReaduError } from '../../errors.js';
 import { Local } from '../../locks/layout.js';
 import { Members, memberName } from '../../locks/members.js';
 import { keeperGoneError, Signals } from '../../shared/signals.js';
-import { locksFolder } from '../../storage/database-folder.js';
+import { locksFolder } from '../../storage/database-format.js';
 import type { ProcessShare } from '../share.js';
 import { DETACH, type KeeperReply, unwrap } from './protocol.js';
 

@@ -1,23 +1,24 @@
 // The keeper's care of the store: flushing in the background, compaction, snapshots and abandoned transactions.
 
-import { COMPACTION_LOCK } from '../../locks/internal-locks.js';
 import { clock } from '../../os/clock.js';
 import { disk } from '../../os/disk.js';
 import { installDurably, quietly } from '../../os/files.js';
-import { compactOldest, logBudget, logBytes } from '../../storage/compaction.js';
+import { renameIfPresent } from '../../os/temporaries.js';
+import { logBytes } from '../../storage/log-budget.js';
 import { openLog } from '../../storage/recovery.js';
 import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../../storage/snapshot.js';
-import { isBefore, type LogPosition, State } from '../../storage/store-layout.js';
+import { isBefore, NOWHERE, State } from '../../storage/store-layout.js';
 import { advanceWatermark, distrustUnflushed } from '../../storage/watermark.js';
 import type { Context } from '../context.js';
 
 const FLUSH_EVERY_MS = 1000;
 const FINISH_PENDING_EVERY_MS = 1000;
+const GLANCE_EVERY_MS = 500;
+/** A log of many segments is looked over less often, so that this takes about a two-hundredth of the time. */
+const GLANCE_SPACING = 200;
 const SNAPSHOT_AFTER_IDLE_MS = 5000;
 /** A snapshot this small is written at every close. A larger one must save more reading than it costs to write. */
 const SMALL_SNAPSHOT_BYTES = 2 ** 20;
-
-const NOWHERE: LogPosition = { segment: 0, offset: 0 };
 
 export class Upkeep {
   /** The position that the watermark was last brought up to. */
@@ -26,21 +27,23 @@ export class Upkeep {
   private pendingSeenAt = 0;
   private measured = NOWHERE;
   private changedAt = 0;
+  private nextGlanceAt = 0;
   private snapshotConsidered = NOWHERE;
 
   constructor(private readonly context: Context) {}
 
   /** Opens the log for a process that is joining. */
   async open(first: boolean, writer: number): Promise<void> {
-    const { store } = this.context;
-    await openLog(store, first, writer);
+    const { store, locks } = this.context;
+    await openLog(store, writer, first ? locks.requireAnnounced : undefined);
     this.marked = store.inspect(() => store.flushed);
     this.markedAt = clock.now();
   }
 
   /** One round of whatever is due. With `now`, nothing is put off. */
   async run(now = false): Promise<void> {
-    const { store, directories } = this.context;
+    const { store, directories, space } = this.context;
+    if (!this.glance(now)) return;
     const position = store.position();
     const time = clock.now();
     if (store.memory.words[State.failed]) return this.noteFailure();
@@ -52,7 +55,7 @@ export class Upkeep {
     if (now || isBefore(this.measured, position)) {
       this.changedAt = time;
       chores.push(async () => {
-        await this.compact();
+        await space.tidy();
         this.measured = position;
       });
     } else if (time - this.changedAt > SNAPSHOT_AFTER_IDLE_MS && isBefore(this.snapshotConsidered, position)) {
@@ -69,12 +72,24 @@ export class Upkeep {
     const { store } = this.context;
     try {
       if (store.memory.words[State.failed]) return;
+      if (!this.glance(true)) return;
       await store.flush();
       if (isLast) await this.run(true);
       await (isLast ? this.snapshot(true) : this.flush()).catch(() => {});
     } finally {
       if (store.memory.words[State.failed]) await this.noteFailure();
     }
+  }
+
+  /** Gives whether the log is whole. Nothing is done to one that is not. */
+  glance(now: boolean): boolean {
+    const { store } = this.context;
+    const began = clock.now();
+    if (!now && began < this.nextGlanceAt) return store.isWhole;
+    const isWhole = store.glance();
+    this.nextGlanceAt =
+      began + Math.min(Math.max(GLANCE_EVERY_MS, (clock.now() - began) * GLANCE_SPACING), 10 * GLANCE_EVERY_MS);
+    return isWhole;
   }
 
   private noteFailure(): Promise<void> {
@@ -91,28 +106,6 @@ export class Upkeep {
     this.marked = position;
   }
 
-  private async compact(): Promise<void> {
-    const { store, internalLocks } = this.context;
-    const excess = (): number => {
-      const over = logBytes(store.folder) - logBudget(store);
-      // It stays set while another process has the lock, so that this one's writers are slowed too.
-      store.memory.words[State.congested] = Number(over > 2 * store.segmentBytes);
-      return over;
-    };
-    // One pass at most, so that other processes' writes cannot keep this one from closing.
-    const limit = store.position().segment;
-    const step = async (): Promise<boolean> => {
-      const over = excess();
-      return over > 0 && (await compactOldest(store, limit, over));
-    };
-    try {
-      while (excess() > 0 && (await internalLocks.with([COMPACTION_LOCK], step, { wait: false })));
-    } catch (error) {
-      store.memory.words[State.congested] = 0;
-      throw error;
-    }
-  }
-
   private async snapshot(closing: boolean): Promise<void> {
     const { store } = this.context;
     const { memory, segments, folder } = store;
@@ -126,13 +119,13 @@ export class Upkeep {
       return;
     const temporary = store.inspect(() => {
       const marker = segments.get(store.applied.segment)?.marker;
-      return marker && writeSnapshot(memory, store.index, folder, marker);
+      return store.isWhole && marker && writeSnapshot(memory, store.index, folder, marker);
     });
     if (!temporary) return;
     try {
       // It must never describe more of the log than a power cut would leave.
       await this.flush();
-      await installDurably(temporary, snapshotPath(folder));
+      await installDurably(temporary, () => renameIfPresent(temporary, snapshotPath(folder)));
     } finally {
       quietly(() => disk.unlink(temporary));
     }

@@ -4,7 +4,7 @@
 // - A flush that fails marks those pages clean without storing them, and later flushes succeed, as on Linux.
 //   Those that are under way fail with it.
 // - A power cut keeps, drops or tears each dirty page, and keeps or drops each change to a folder since its last
-//   flush, all independently. A rename is one change.
+//   flush, all independently. A rename within a folder is one change.
 import { constants, rmSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
@@ -240,10 +240,23 @@ export class SimulatedDisk {
         realDisk.makeFolder(path);
         if (!this.find(path)) this.parentOf(path).change([basename(path), new ShadowFolder()]);
       },
+      makeEmptyFolder: (path) => {
+        this.step('makeEmptyFolder', path, true);
+        realDisk.makeEmptyFolder(path);
+        this.parentOf(path).change([basename(path), new ShadowFolder()]);
+      },
+      removeEmptyFolder: (path) => {
+        this.step('removeEmptyFolder', path, true, false);
+        realDisk.removeEmptyFolder(path);
+        if (this.find(path)) this.parentOf(path).change([basename(path), undefined]);
+      },
       rename: (from, to) => {
         this.step('rename', to, true);
         realDisk.rename(from, to);
-        this.parentOf(to).change([basename(to), this.find(from)], [basename(from), undefined]);
+        const [source, target] = [this.parentOf(from), this.parentOf(to)];
+        const arrival: NameChange[0] = [basename(to), this.find(from)];
+        if (source !== target) target.change(arrival);
+        source.change(...(source === target ? [arrival] : []), [basename(from), undefined]);
       },
       link: (from, to) => {
         this.step('link', to, true);

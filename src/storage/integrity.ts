@@ -1,0 +1,115 @@
+import { crc32 } from 'node:zlib';
+import { quote, ReaduError } from '../errors.js';
+import { disk } from '../os/disk.js';
+import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { type Evidence, type Gap, GapFinder, readEvidence } from './gaps.js';
+import type { LogFollower } from './log-follower.js';
+import { listSegments, type Segments, segmentPath, sizeInPlace } from './segments.js';
+import { Gaps, State } from './store-layout.js';
+
+const ADVICE = 'put back what is missing, restore a backup, or salvage the database';
+
+/**
+ * What a process knows of gaps in its log. While there is one, nothing is written, so the evidence stays as it is and
+ * putting the piece back heals it. A refusal always looks afresh. Every method is called under the store's latch.
+ */
+export class Integrity {
+  private readonly finder: GapFinder;
+
+  constructor(
+    private readonly memory: GuardedMemory,
+    private readonly follower: LogFollower,
+    private readonly segments: Segments,
+  ) {
+    this.finder = new GapFinder(segments.folder);
+  }
+
+  get isWhole(): boolean {
+    const { words } = this.memory;
+    return words[State.gaps] === Gaps.none && words[State.lostSegment] === 0;
+  }
+
+  /** Whether the index may lack records, or have old versions. */
+  get isIncomplete(): boolean {
+    const { words } = this.memory;
+    return words[State.gaps] === Gaps.blinding || words[State.lostSegment] !== 0;
+  }
+
+  /** Brings the index to the end of the log. */
+  refresh(): void {
+    this.follower.dropStaleFiles();
+    if (!this.memory.words[State.current]) this.follower.catchUp();
+    if (this.memory.words[State.gaps] === Gaps.unknown) this.survey();
+  }
+
+  survey(): Gap[] {
+    const { memory, follower, segments } = this;
+    const evidence = this.evidence();
+    follower.dropStaleFiles();
+    const wasDamaged = memory.words[State.gaps] !== Gaps.unknown && !this.isWhole;
+    const signature = wasDamaged ? signatureOf(segments.folder) : 0;
+    if (signature !== memory.words[State.signature] && wasDamaged) memory.words[State.loaded] = 0;
+    follower.catchUp();
+    if (this.isReplaced()) memory.words[State.loaded] = 0;
+    let gaps: Gap[] = [];
+    // A segment that another process has compacted meanwhile is no gap, and the log says so before it is deleted.
+    for (let compacted = -1; ; ) {
+      follower.catchUp();
+      if (compacted === memory.words[State.compacted]) break;
+      compacted = memory.words[State.compacted];
+      gaps = this.finder.find(evidence, compacted, memory.words[State.segment]);
+      if (gaps.length === 0) break;
+    }
+    if (gaps.length === 0 && memory.words[State.unrecovered]) {
+      const message = 'the log was incomplete when it was opened; close the database and open it again';
+      gaps.push({ path: segments.folder, message, blinds: true });
+    }
+    const worst = gaps.some(({ blinds }) => blinds) ? Gaps.blinding : Gaps.partial;
+    memory.words[State.signature] = signature;
+    memory.words[State.gaps] = gaps.length > 0 ? worst : Gaps.none;
+    follower.noteReached(segments.get(memory.words[State.segment]));
+    return gaps;
+  }
+
+  /** Gives a look that needs no latch, and that may take compaction for a gap. */
+  prepareGlance(): () => boolean {
+    const evidence = this.evidence();
+    this.follower.catchUp();
+    const [compacted, last] = [this.memory.words[State.compacted], this.memory.words[State.segment]];
+    const isSuspect = !this.isWhole || this.isReplaced();
+    return () => !isSuspect && this.finder.find(evidence, compacted, last).length === 0;
+  }
+
+  /** Throws if `applies` still holds after a fresh look. */
+  refuseWhile(applies: () => boolean): void {
+    if (!applies()) return;
+    const [first] = this.survey();
+    if (!applies()) return;
+    const lost = quote(segmentPath(this.segments.folder, this.memory.words[State.lostSegment]));
+    const cause = first?.message ?? `part of ${lost} is destroyed, and may have held later writes`;
+    throw new ReaduError('CORRUPT', `${cause}; ${ADVICE}`);
+  }
+
+  refuseWrites(): void {
+    if (!this.isWhole) this.refuseWhile(() => !this.isWhole);
+  }
+
+  private evidence(): Evidence {
+    const { words } = this.memory;
+    const { marks, gaps } = readEvidence(this.segments.folder);
+    const [segment, offset, marker] = words.subarray(State.reachedSegment, State.reachedMarker + 1);
+    return { gaps, marks: segment ? [...marks, { segment, offset, marker, source: "this process's index" }] : marks };
+  }
+
+  /** Whether the file that this thread has open as the newest segment is no longer the one of that name. */
+  private isReplaced(): boolean {
+    const segment = this.segments.get(this.memory.words[State.segment]);
+    return segment !== undefined && sizeInPlace(segment) === undefined && disk.stat(segment.path) !== undefined;
+  }
+}
+
+/** It changes when a segment is put back, so that a damaged log is loaded again only then. */
+function signatureOf(folder: string): number {
+  const stats = listSegments(folder).map((number) => [number, disk.stat(segmentPath(folder, number))] as const);
+  return crc32(stats.map(([number, each]) => `${number} ${each?.ino} ${each?.size} ${each?.ctimeMs}`).join()) | 1;
+}
