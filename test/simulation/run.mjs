@@ -24,6 +24,7 @@ export class Run {
     const fail = (check, message) => kernel.fail(check, message);
     const { files, ids } = this.plan;
     this.kernel = kernel;
+    this.goesByLeases = this.plan.places.some((place) => place !== 'host');
     this.records = files.flatMap((file) => [...ids, 'unlocked'].map((id) => new RecordHistory(file, id, fail)));
     this.holders = new Holders((process) => this.mayLapse(process), fail);
     this.faults = new Faults(kernel, () => this.afterPowerCut());
@@ -55,8 +56,12 @@ export class Run {
 
   /** Only a process that was held up, and whose life some other cannot check, may lose its locks by its lease. */
   mayLapse(process) {
-    const canBeChecked = this.plan.places.every((place) => place === 'host');
-    return !canBeChecked && this.faults.hasPaused && this.kernel.hasLapsed(process);
+    return this.goesByLeases && this.faults.hasPaused && this.kernel.hasLapsed(process);
+  }
+
+  /** Whether a process that has the lock table to itself may be stopped, or dead and not yet known to be. */
+  mayBeUnanswered() {
+    return this.faults.hasPaused || (this.goesByLeases && this.kernel.spawned > this.plan.places.length);
   }
 
   start(job) {
