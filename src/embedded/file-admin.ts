@@ -7,7 +7,7 @@ import { Kind } from '../locks/operation.js';
 import { disk, Open } from '../os/disk.js';
 import { flushFolder, withFile } from '../os/files.js';
 import { machine } from '../os/machine.js';
-import { type CatalogueEntry, dataKey, dictionaryKey } from '../storage/catalogue.js';
+import { type CatalogueEntry, dataKey, dictionaryKey, tagOf } from '../storage/catalogue.js';
 import { makeFolderDurably } from '../storage/database-folder.js';
 import { filesFolder, locksFolder, logFolder } from '../storage/database-format.js';
 import { tagName } from '../storage/folder.js';
@@ -25,8 +25,8 @@ export async function createFile(context: Context, definition: FileDefinition): 
     if (definition.path !== undefined) Object.assign(entry, resolveLink(context, definition.path));
     if (entry.type === 'directory') {
       entry.tag = machine.randomBytes(6).toString('hex');
-      if (entry.path === undefined) await makeOwnFolder(catalogue.ownPath(entry, false), entry.tag);
-      await makeOwnFolder(catalogue.ownPath(entry, true), entry.tag);
+      if (entry.path === undefined) await makeOwnFolder(catalogue.ownPath(entry, false), tagOf(entry, false));
+      await makeOwnFolder(catalogue.ownPath(entry, true), tagOf(entry, true));
     }
     store.appendSurely(catalogue.itemsToAdd(entry), check);
     await store.flush();

@@ -55,7 +55,8 @@ export class Space {
   /** Gives back all that can be. */
   async compactAll(): Promise<void> {
     const { store } = this;
-    store.roll();
+    // Under the lock, which only a member can have.
+    await this.internalLocks.with([SPACE_LOCK], () => store.roll());
     const limit = store.position().segment;
     while (await this.internalLocks.with([SPACE_LOCK], () => compactOldest(store, limit)));
   }

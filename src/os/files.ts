@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { errorCode } from '../errors.js';
 import { sleep } from './clock.js';
 import { disk, Open } from './disk.js';
-import { renameIfPresent, temporaryPath } from './temporaries.js';
+import { deleteThrough, discardTemporary, makeBin, renameIfPresent, temporaryPath } from './temporaries.js';
 
 /** Gives undefined instead of throwing when a path does not exist. */
 export function ifPresent<Result>(action: () => Result): Result | undefined {
@@ -175,6 +175,20 @@ async function writeDurably(
 
 export function createOnceDurably(path: string, bytes: Uint8Array): Promise<void> {
   return writeDurably(path, bytes, (temporary) => linkOnce(temporary, path) !== undefined);
+}
+
+/** Deletes a file unless `check` throws, so that a fence after the check stops it. */
+export function deleteChecked(path: string, check: () => void): void {
+  for (let tries = 0; tries < MOST_FENCES; tries++) {
+    const bin = makeBin(dirname(path));
+    try {
+      check();
+      if (deleteThrough(bin, path)) return;
+    } finally {
+      discardTemporary(bin);
+    }
+  }
+  throw fencedError(path);
 }
 
 export interface Replacement {

@@ -55,12 +55,14 @@ export class Appender {
     for (let tries = 0; tries < MOST_TRIES; tries++) {
       const checkedIn = memory.words[State.segment];
       checkLocks?.();
-      frame ??= buildFrame(items, ALWAYS, memory.words[State.writer]);
+      if (frame?.writer !== memory.words[State.writer]) frame = buildFrame(items, ALWAYS, memory.words[State.writer]);
       memory.enter();
       try {
         refuseAfterFailedFlush(memory);
         const segment = this.segmentFor(frame.end, unchanged !== undefined);
         if (!segment || (checkLocks && checkedIn !== segment.number)) continue;
+        // The process has joined anew since, and would not know the frame for its own.
+        if (frame.writer !== memory.words[State.writer]) continue;
         if (unchanged && !unchanged.places.every(this.isUnchanged)) return false;
         const since = memory.words[State.offset];
         const stamped = unchanged ? withCondition(frame, unchanged.each ? -since : since) : frame;

@@ -37,6 +37,9 @@ const DISCARDED = '/discarded';
 export const dataKey = (number: number): number => 2 * number;
 export const dictionaryKey = (number: number): number => 2 * number + 1;
 
+export const tagOf = ({ tag }: CatalogueEntry, dictionary: boolean): string | undefined =>
+  tag && (dictionary ? `${tag}-dict` : tag);
+
 export function noSuchFile(): ReaduError {
   return new ReaduError('FILE_NOT_FOUND', 'there is no such file');
 }
@@ -165,7 +168,8 @@ export class Catalogue {
       : isOwn
         ? this.copyOfLink(entry)
         : (entry.path as string);
-    const folder = this.folders.get(path) ?? new Folder(path, { isOwn, tag: isMadeForIt ? entry.tag : undefined });
+    const folder =
+      this.folders.get(path) ?? new Folder(path, { isOwn, tag: isMadeForIt ? tagOf(entry, dictionary) : undefined });
     this.folders.set(path, folder);
     return folder;
   }

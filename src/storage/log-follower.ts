@@ -1,10 +1,24 @@
 import { ReaduError } from '../errors.js';
 import { disk } from '../os/disk.js';
+import { readInto } from '../os/files.js';
+import { MARKER_BYTES } from '../os/marker.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { readWord } from './checksum.js';
-import { ALWAYS, type Frame, footSeed, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
+import {
+  ALWAYS,
+  FRAME_END,
+  type Frame,
+  footSeed,
+  Head,
+  ItemKind,
+  itemValueAt,
+  Row,
+  soundItemLength,
+  startsWithMarker,
+} from './frame.js';
 import { pieceAt, soundFrame } from './frame-reader.js';
 import { type Key, newKey, readKey } from './keys.js';
+import { holdsMarker, readOutline } from './large-frames.js';
 import type { RecordCache } from './record-cache.js';
 import type { RecordIndex } from './record-index.js';
 import { Removals } from './removals.js';
@@ -276,8 +290,32 @@ export class LogFollower {
         at = frame.end;
       }
       if (at === filled && filled < READ_BYTES) return true;
-      if (at === 0) return this.followCarefully(segment, marker, replaying);
+      if (at > 0) continue;
+      const large = filled === READ_BYTES ? this.followLarge(segment, marker) : undefined;
+      if (large === 'unfinished') return false;
+      if (!large) return this.followCarefully(segment, marker, replaying);
     }
+  }
+
+  /** For a frame that starts in the read buffer and does not end in it. Undefined if it is torn or damaged. */
+  private followLarge(segment: Segment, marker: Buffer): 'applied' | 'unfinished' | undefined {
+    const offset = this.memory.words[State.offset];
+    const end = offset + readWord(readBuffer, Head.length);
+    const { size } = disk.statOpen(segment.fd);
+    if (!startsWithMarker(readBuffer, 0, marker) || end <= offset + READ_BYTES) return undefined;
+    if (end <= Math.min(size, MAX_SEGMENT_BYTES)) {
+      const frame = readOutline(segment.fd, offset, readBuffer, marker);
+      // As in a replay, nothing of it is cached.
+      if (frame) this.applyRead(frame, true);
+      return frame && 'applied';
+    }
+    const { stall } = this;
+    const from = stall.segment === segment.number && stall.offset === offset ? stall.size - MARKER_BYTES : offset + 1;
+    if (size > MAX_SEGMENT_BYTES || holdsMarker(segment.fd, Math.max(from, offset + 1), size, marker)) return undefined;
+    // A whole foot at the end shows a damaged head.
+    if (readInto(segment.fd, Buffer.alloc(1), size - 1)[0] === FRAME_END) return undefined;
+    this.stall = { segment: segment.number, offset, size, garbage: false };
+    return 'unfinished';
   }
 
   /** For a frame that is large, torn, damaged or still being written. */

@@ -3,10 +3,10 @@
 
 import { dirname } from 'node:path';
 import { disk, Open } from '../os/disk.js';
-import { appendOnce, flushFolder, ifPresent, readInto, replaceDurably, withFile } from '../os/files.js';
+import { appendOnce, deleteChecked, flushFolder, ifPresent, readInto, replaceDurably, withFile } from '../os/files.js';
 import { isSameBoot, machine } from '../os/machine.js';
 import { MARKER_LEAD } from '../os/marker.js';
-import { deleteThrough, discardTemporary, fenceFolder, makeBin } from '../os/temporaries.js';
+import { fenceFolder } from '../os/temporaries.js';
 import { upgradeDatabase } from './database-folder.js';
 import { DATABASE_VERSION, readFormat } from './database-format.js';
 import { GapFinder, readMarks } from './gaps.js';
@@ -44,13 +44,21 @@ function findWatermark(folder: string): { watermark: Watermark | undefined; isRe
   const [first, second = first] = marks;
   if (!first) return { watermark: undefined, isReached: true };
   const furthest = isBefore(first, second) ? second : first;
+  const watermark = { ...furthest, boot: first.boot };
+  if (!new GapFinder(folder).checkMark(furthest)) return { watermark, isReached: true };
   const numbers = listSegments(folder);
-  // An empty segment that is not the newest is the remake of a compacted one.
+  // An empty segment may be the remake of a compacted one.
   const oldest = numbers.find((number) => (disk.stat(segmentPath(folder, number))?.size ?? 0) > FIRST_FRAME) ?? 0;
   // Whether the segments before the oldest were compacted or lost shows once the log is loaded.
   if (furthest.segment < oldest)
     return { watermark: { segment: oldest, offset: FIRST_FRAME, boot: first.boot }, isReached: true };
-  return { watermark: { ...furthest, boot: first.boot }, isReached: !new GapFinder(folder).checkMark(furthest) };
+  return { watermark, isReached: false };
+}
+
+/** Whether the log may still have what a power cut left in it. */
+export function awaitsRecovery(folder: string): boolean {
+  const { watermark } = findWatermark(folder);
+  return watermark !== undefined && !isSameBoot(watermark.boot, machine.bootId());
 }
 
 /**
@@ -67,7 +75,7 @@ export async function openLog(store: Store, writer: number, checkFirst: (() => v
   memory.run(() => {
     memory.words[State.loaded] = memory.words[State.current] = 0;
     memory.set(State.writer, writer);
-    if (checkFirst) memory.set(State.unrecovered, Number(restarted && !isReached));
+    memory.set(State.unrecovered, Number(checkFirst !== undefined && restarted && !isReached));
   });
   const loadedTo = store.position();
   const trusted = watermark && !isBefore(loadedTo, watermark) ? watermark : undefined;
@@ -170,13 +178,7 @@ function settleLastBytes(folder: string, watermark: Watermark): void {
 async function cutLog(folder: string, cut: LogPosition, check: () => void): Promise<void> {
   for (const segment of listSegments(folder).reverse()) {
     if (segment < cut.segment || (segment === cut.segment && cut.offset > 0)) break;
-    const bin = makeBin(folder);
-    try {
-      check();
-      if (!deleteThrough(bin, segmentPath(folder, segment))) throw new Error('the recovery of the log was interrupted');
-    } finally {
-      discardTemporary(bin);
-    }
+    deleteChecked(segmentPath(folder, segment), check);
     await flushFolder(folder);
   }
   if (cut.offset === 0) return;

@@ -98,11 +98,11 @@ describe('a writer that outruns compaction', () => {
     const { db, context, fill } = await overBudget();
     const { folder } = context.store;
     let filled: Promise<void>;
-    let isDone = false;
+    const done = vi.fn();
     await context.internalLocks.with([SPACE_LOCK], async () => {
-      filled = fill(30).then(() => void (isDone = true));
+      filled = fill(30).then(done);
       await vi.waitUntil(() => context.locks.memory.words[Table.waiters] !== 0);
-      expect([isDone, await db.locks()]).toEqual([false, []]);
+      expect([done.mock.calls, await db.locks()]).toEqual([[], []]);
     });
     await filled;
     expect(logBytes(folder)).toBeLessThan(10 * 4096);

@@ -1,7 +1,9 @@
 import { readFileSync, rmSync, statSync, truncateSync } from 'node:fs';
+import { basename } from 'node:path';
 import { DynArray } from 'readu';
 import { describe, expect, test } from 'vitest';
 import { disk } from '../../dist/os/disk.js';
+import { writeWatermark } from '../../dist/storage/watermark.js';
 import { quickFolder, restoreImage, skipFlushes, takeImage } from './support/images.js';
 import { flipByte, segmentsOf } from './support/log-files.js';
 import { SEED, seeded } from './support/random.mjs';
@@ -9,7 +11,7 @@ import { openStock, readEach } from './support/stock.js';
 
 const LONG = 'an id too long for a key';
 
-describe('a log cut at any byte of its last entry', () => {
+describe('a log cut at any byte of its last entry, which is an error if that was flushed,', () => {
   const lastEntries = {
     'a write': ({ file }) => file.write('short', ['cut']),
     'a transaction': ({ file, session }) =>
@@ -26,6 +28,15 @@ describe('a log cut at any byte of its last entry', () => {
     for (let size = statSync(last).size - 1; size >= start; size--) {
       restoreImage(path, image);
       truncateSync(last, size);
+      {
+        await using stock = await openStock(path);
+        expect(await readEach(stock.file, ['short']), `flushed, and cut at ${size}`).toEqual({ short: 'CORRUPT' });
+      }
+      // As its writer would have left them, had it been killed in the middle of it.
+      const mark = { segment: Number.parseInt(basename(last), 10), offset: start };
+      await writeWatermark(`${path}/log`, mark);
+      rmSync(`${path}/readu.flushed`);
+      rmSync(`${path}/log/index`);
       {
         await using stock = await openStock(path);
         expect(await readEach(stock.file, ids), `cut at ${size}`).toEqual(expected);

@@ -70,5 +70,6 @@ test('EIO at any step of the recovery from a power cut leaves it to be done agai
       });
     }
   }
-  for (const call of ['truncate in log', 'unlink in log', 'rename in files']) expect([...tried].join()).toContain(call);
+  for (const call of ['rename in log', 'makeEmptyFolder in log', 'rename in files'])
+    expect([...tried].join()).toContain(call);
 });

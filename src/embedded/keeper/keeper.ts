@@ -1,12 +1,12 @@
 import { closedError, ReaduError, toReaduError } from '../../errors.js';
-import { Standing, Table } from '../../locks/layout.js';
+import { Local, Standing, Table } from '../../locks/layout.js';
 import { Membership } from '../../locks/membership.js';
 import { Kind } from '../../locks/operation.js';
 import { clock, sleep, type Timer } from '../../os/clock.js';
 import { disk } from '../../os/disk.js';
 import { KEEPER_SLOT, MAX_SLOTS, OPENER_SLOT } from '../../shared/signals.js';
 import { isLogEmpty } from '../../storage/database-folder.js';
-import { fenceLog } from '../../storage/recovery.js';
+import { awaitsRecovery, fenceLog } from '../../storage/recovery.js';
 import { State } from '../../storage/store-layout.js';
 import { Context } from '../context.js';
 import { fenceFolders } from '../eviction.js';
@@ -84,6 +84,7 @@ export class Keeper {
         if (this.context.locks.isMember || !patient) break;
         await sleep(pause);
       }
+      this.refuseUnrecovered();
       // So that other programs find the folders whole. Reads would be right without it.
       if (this.context.locks.isMember) await this.context.directories.finishAbandoned().catch(() => {});
     } catch (error) {
@@ -167,6 +168,17 @@ export class Keeper {
     this.membership.leave();
     this.context.close(closedError('database'));
     this.context.signals.stop();
+  }
+
+  /** Without being a member a process can read, but not from a log that is still to be cut. */
+  private refuseUnrecovered(): void {
+    const { locks, store } = this.context;
+    if (locks.isMember || !awaitsRecovery(store.folder)) return;
+    const pid = locks.memory.words[Local.awaitedPid];
+    throw new ReaduError(
+      'FILE_IN_USE',
+      `process ${pid} is recovering the database and does not answer; is it stopped?`,
+    );
   }
 
   private prepareFolder(): void {
