@@ -24,7 +24,7 @@ export class Committer {
   private readonly passes = new Map<number, number>();
   /** Called when a pass is next released. */
   private readonly afterPass: (() => void)[] = [];
-  private readonly log: LogWrites;
+  readonly log: LogWrites;
 
   constructor(
     private readonly context: Context,

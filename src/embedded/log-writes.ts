@@ -18,6 +18,11 @@ export class LogWrites {
 
   constructor(private readonly core: Core) {}
 
+  /** The last write that is waiting its turn, if any. */
+  get waiting(): Promise<void> | undefined {
+    return this.last;
+  }
+
   /** Appends the changes to hashed files, with `others`, as one frame. `check` may throw to stop it. */
   write(changes: readonly Change[], others: readonly FrameItem[], check: () => void): MaybePromise<void> {
     let bytes = sizeOf(others);

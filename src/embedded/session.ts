@@ -85,7 +85,13 @@ export class EmbeddedSession implements EngineSession {
     }
   }
 
-  get(file: OpenFile, id: string): Uint8Array | undefined {
+  get(file: OpenFile, id: string): MaybePromise<Uint8Array | undefined> {
+    // A session reads its own writes, also those that it has not awaited.
+    const { waiting } = this.committer.log;
+    return waiting ? Promise.allSettled([waiting]).then(() => this.read(file, id)) : this.read(file, id);
+  }
+
+  private read(file: OpenFile, id: string): Uint8Array | undefined {
     const { context } = this;
     if (context.signals.stopped) throw keeperGoneError();
     if (file.folder) {
@@ -109,6 +115,8 @@ export class EmbeddedSession implements EngineSession {
 
   async *scan(file: OpenFile, prefix: string): AsyncGenerator<string[], void> {
     const { store, directories } = this.context;
+    const { waiting } = this.committer.log;
+    if (waiting) await Promise.allSettled([waiting]);
     this.checkExists(file);
     const batches = file.folder ? directories.scan(file.key, file.folder) : scanFile(store, file.key);
     store.refuseIfIncomplete();

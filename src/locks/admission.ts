@@ -66,13 +66,14 @@ export class Admission {
    * For the first member, before it touches the log. An empty table proves that nobody has a lock only if the journal is
    * the one that everyone used, and it may have been deleted or cut short.
    */
-  async expelUnlisted(): Promise<void> {
+  async expelUnlisted(isNewDatabase: boolean): Promise<void> {
     const { client, judge } = this;
     const { members, memory } = client;
     const unlisted = members
       .names()
       .filter((name) => name !== client.ownName && members.mayHaveJoined(name) && judge.verdict(name) !== 'dead');
-    if (unlisted.length === 0 && !memory.words[Local.fromNothing] && memory.words[Local.segment] > 1) return;
+    const isNewJournal = memory.words[Local.fromNothing] || memory.words[Local.segment] === 1;
+    if (unlisted.length === 0 && (isNewDatabase || !isNewJournal)) return;
     client.requireAnnounced();
     for (const name of unlisted) judge.forget(name);
     await sleep(EXPULSION_MS);

@@ -19,6 +19,8 @@ export interface MembershipHooks {
   setAlone(alone: boolean): void;
   /** Makes void whatever a process that may still be alive is just about to write. */
   fence(): Promise<void>;
+  /** Whether nothing has ever been written. */
+  isUnused(): boolean;
   onRing(): void;
 }
 
@@ -159,7 +161,7 @@ export class Membership implements Judge {
     const first = memory.words[Table.loneMember] !== 0;
     try {
       client.members.noteJoined(client.ownName);
-      if (first) await this.admission.expelUnlisted();
+      if (first) await this.admission.expelUnlisted(this.hooks.isUnused());
       await this.hooks.joining(first, memory.words[own + SERIAL]);
     } catch (error) {
       // It has been expelled meanwhile, and the next round begins anew.

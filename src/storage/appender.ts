@@ -1,15 +1,17 @@
-import { ReaduError, toReaduError } from '../errors.js';
+import { ReaduError } from '../errors.js';
+import { clock } from '../os/clock.js';
 import { appendOnce } from '../os/files.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { ALWAYS, buildFrame, type CopiedItem, type Frame, type FrameItem, stampFrame, withCondition } from './frame.js';
 import { readEvidence } from './gaps.js';
 import type { Integrity } from './integrity.js';
 import type { Key } from './keys.js';
-import { refuseAfterFailedFlush } from './log-flusher.js';
+import { commitUnknownError, refuseAfterFailedFlush } from './log-flusher.js';
 import type { LogFollower } from './log-follower.js';
 import type { RecordIndex } from './record-index.js';
 import { appendSeal, createSegment, MAX_SEGMENT_BYTES, type Segment, type Segments, sizeInPlace } from './segments.js';
-import { Gaps, State } from './store-layout.js';
+import { Gaps, isBefore, type LogPosition, State } from './store-layout.js';
+import { readWitness } from './watermark.js';
 
 /** Where a record stood when it was read. Segment 0 is a record that was missing. */
 export interface Place {
@@ -27,11 +29,16 @@ export interface Unchanged {
 /** Each try but the last finds that the segment has ended, so others have written that many segments meanwhile. */
 const MOST_TRIES = 64;
 
+/** A thread that appends more often than this has seen whatever others have flushed. */
+const BUSY_MS = 0.5;
+
 /** The size from which a frame is worth looking before it is appended, and is too costly to append twice in a row. */
 export const largeFrameBytes = (segmentBytes: number): number => segmentBytes / 8;
 
 /** One thread's appends to the log. */
 export class Appender {
+  private lookedAt = 0;
+
   /** `isConfirmed` tells whether this process can be sure that it has not been expelled. */
   constructor(
     private readonly memory: GuardedMemory,
@@ -110,9 +117,15 @@ export class Appender {
     const segment = segments.get(number);
     if (memory.words[State.sealed]) return void this.moveOn(number, segment);
 
+    const witness = this.witnessIfBehind();
     // Asked before every append, since a write to a file that has been deleted or cut short succeeds.
     const size = segment?.marker && sizeInPlace(segment);
-    if (!segment || size === undefined || size < memory.words[State.offset]) {
+    if (
+      !segment ||
+      size === undefined ||
+      size < memory.words[State.offset] ||
+      (witness && isBefore({ segment: number, offset: size }, witness))
+    ) {
       follower.catchUp();
       if (memory.words[State.segment] === number) integrity.survey();
       return undefined;
@@ -127,6 +140,14 @@ export class Appender {
     // A large frame starts early in its segment, so that nobody seals that while it is on its way.
     const isFull = size >= (isLarge ? this.segmentBytes / 2 : this.segmentBytes) || size + bytes > MAX_SEGMENT_BYTES;
     return isFull ? void this.sealSegment(segment) : segment;
+  }
+
+  /** What another process has flushed, and this one has not read yet, may have been cut off too. */
+  private witnessIfBehind(): LogPosition | undefined {
+    if (this.memory.words[State.alone]) return undefined;
+    const before = this.lookedAt;
+    this.lookedAt = clock.now();
+    return this.lookedAt - before > BUSY_MS ? readWitness(this.segments.folder) : undefined;
   }
 
   private moveOn(number: number, sealed: Segment | undefined): void {
@@ -201,9 +222,4 @@ export class Appender {
 
 export function keepsEndingError(): ReaduError {
   return new ReaduError('IO_ERROR', 'other writers keep ending the segment of the log first, so nothing was written');
-}
-
-function commitUnknownError(cause: unknown): ReaduError {
-  const reason = `the write could not be read back (${toReaduError(cause).reason}), so it may or may not have been made`;
-  return new ReaduError('COMMIT_UNKNOWN', reason, { cause });
 }

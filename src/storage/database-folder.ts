@@ -4,8 +4,18 @@ import { dirname } from 'node:path';
 import { errorCode, quote, ReaduError } from '../errors.js';
 import { disk } from '../os/disk.js';
 import { createOnceDurably, flushFolder, ifPresent } from '../os/files.js';
-import { FORMAT_FILE, filesFolder, locksFolder, logFolder, readFormat, writeFormat } from './database-format.js';
+import {
+  DATABASE_VERSION,
+  FORMAT_FILE,
+  filesFolder,
+  locksFolder,
+  logFolder,
+  readFormat,
+  writeFormat,
+} from './database-format.js';
+import { readMarks } from './gaps.js';
 import { emptySegment, FIRST_FRAME, listSegments, segmentPath } from './segments.js';
+import { isBefore, type Mark } from './store-layout.js';
 import { advanceWatermark, watermarkPath, witnessPath } from './watermark.js';
 
 /** The name of the folder of a directory file. */
@@ -17,7 +27,7 @@ export async function prepareDatabase(path: string, create: boolean): Promise<st
     throw new ReaduError('INVALID_ARGUMENT', `${quote(path)} is a file, and a database is a folder`);
   }
   // In this order, because a process that is making the database writes the format file before any data.
-  const hasData = !isLogEmpty(logFolder(path)) || ownFolders(path).length > 0;
+  const hasData = !isLogEmpty(logFolder(path)) || ownFolders(path).length > 0 || hasTraces(logFolder(path));
   const format = readFormat(path);
   if (!format && hasData) {
     const reason = `${quote(path)} has data and no ${FORMAT_FILE}; was that left out, or is it a backup that was interrupted?`;
@@ -46,6 +56,12 @@ export function isLogEmpty(folder: string): boolean {
   return listSegments(folder).every(isUnused);
 }
 
+/** Whether anything shows that the log once held data. */
+function hasTraces(folder: string): boolean {
+  const wentFurther = (mark: Mark): boolean => isBefore({ segment: 1, offset: FIRST_FRAME }, mark);
+  return readMarks(folder, DATABASE_VERSION).some(wentFurther);
+}
+
 function ownFolders(root: string): RegExpExecArray[] {
   const names = ifPresent(() => disk.list(filesFolder(root))) ?? [];
   return names.map((name) => OWN_FOLDER.exec(name)).filter((match) => match !== null);
@@ -66,7 +82,6 @@ async function createDatabase(root: string): Promise<void> {
   });
   const folder = logFolder(root);
   disk.makeFolder(folder);
-  ifPresent(() => disk.unlink(witnessPath(folder)));
   await createOnceDurably(segmentPath(folder, 1), emptySegment(1));
   await flushFolder(root);
   await advanceWatermark(folder, { segment: 1, offset: FIRST_FRAME });

@@ -1,4 +1,5 @@
 // Whether all of the log is there: every segment, each to its end, and each this database's own. It changes nothing.
+
 import { dirname } from 'node:path';
 import type { Damage } from '../engine/engine.js';
 import { errorCode, quote, type ReaduError } from '../errors.js';
@@ -7,7 +8,7 @@ import { ifPresent, readInto, withFile } from '../os/files.js';
 import { formatPath, readFormat } from './database-format.js';
 import { footSeed } from './frame.js';
 import { isSeal, walkSegment } from './segment-walk.js';
-import { FIRST_FRAME, listSegments, readHeaders, readSegment, SEAL_BYTES, segmentPath } from './segments.js';
+import { FIRST_FRAME, hasTail, listSegments, readHeaders, readSegment, SEAL_BYTES, segmentPath } from './segments.js';
 import type { Mark } from './store-layout.js';
 import { readWatermark, readWitness, type Watermark, watermarkPath, witnessPath } from './watermark.js';
 
@@ -103,15 +104,21 @@ export class GapFinder {
     return [...gaps, ...found.sort((one, other) => Number(other.blinds) - Number(one.blinds)).filter(isFirstOfItsPath)];
   }
 
-  checkMark({ segment, offset, marker, source }: Testimony): Gap | undefined {
+  checkMark(mark: Testimony): Gap | undefined {
+    const { segment, offset, marker, source } = mark;
     const sighting = this.look(segment, false);
     const path = this.path(segment);
     if (!sighting) return gap(path, `is missing, though ${source} shows that it held data`, true);
     if (sighting.size < offset) {
       return gap(path, `is cut short: it has ${sighting.size} bytes, and ${source} shows that it had ${offset}`, true);
     }
-    if (marker === undefined || !sighting.marker || footSeed(sighting.marker) === marker) return undefined;
-    return gap(path, `is not the one that ${source} knows: one of them is from another database`, true);
+    if (marker !== undefined && sighting.marker && footSeed(sighting.marker) !== marker) {
+      return gap(path, `is not the one that ${source} knows: one of them is from another database`, true);
+    }
+    const isSame = mark.tail === undefined || ifPresent(() => withFile(path, Open.read, (fd) => hasTail(fd, mark)));
+    return isSame
+      ? undefined
+      : gap(path, `does not hold before byte ${offset} what ${source} shows that it held`, true);
   }
 
   private path(number: number): string {

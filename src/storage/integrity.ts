@@ -1,11 +1,15 @@
 import { crc32 } from 'node:zlib';
 import { quote, ReaduError } from '../errors.js';
+import { clock } from '../os/clock.js';
 import { disk } from '../os/disk.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { type Evidence, type Gap, GapFinder, readEvidence } from './gaps.js';
 import type { LogFollower } from './log-follower.js';
 import { listSegments, type Segments, segmentPath, sizeInPlace } from './segments.js';
-import { Gaps, State } from './store-layout.js';
+import { Gaps, isBefore, positionAt, State } from './store-layout.js';
+
+/** How long a lone process trusts that nobody else has appended. It may have been stopped and expelled. */
+const TRUST_MS = 10;
 
 const ADVICE = 'put back what is missing, restore a backup, or salvage the database';
 
@@ -15,6 +19,7 @@ const ADVICE = 'put back what is missing, restore a backup, or salvage the datab
  */
 export class Integrity {
   private readonly finder: GapFinder;
+  private lookedAt = 0;
 
   constructor(
     private readonly memory: GuardedMemory,
@@ -35,10 +40,19 @@ export class Integrity {
     return words[State.gaps] === Gaps.blinding || words[State.lostSegment] !== 0;
   }
 
+  /** Whether the index is known to be at the end of the log. It needs no latch. */
+  get isCurrent(): boolean {
+    return this.memory.words[State.current] !== 0 && clock.now() - this.lookedAt < TRUST_MS;
+  }
+
   /** Brings the index to the end of the log. */
   refresh(): void {
     this.follower.dropStaleFiles();
-    if (!this.memory.words[State.current]) this.follower.catchUp();
+    if (!this.isCurrent) {
+      const now = clock.now();
+      this.follower.catchUp();
+      this.lookedAt = now;
+    }
     if (this.memory.words[State.gaps] === Gaps.unknown) this.survey();
   }
 
@@ -59,6 +73,13 @@ export class Integrity {
       compacted = memory.words[State.compacted];
       gaps = this.finder.find(evidence, compacted, memory.words[State.segment]);
       if (gaps.length === 0) break;
+    }
+    const applied = positionAt(memory.words, State.segment);
+    const beyond = evidence.marks.find((mark) => isBefore(applied, mark));
+    if (beyond && !gaps.some(({ blinds }) => blinds)) {
+      const path = segmentPath(segments.folder, applied.segment);
+      const message = `${quote(path)} cannot be read beyond byte ${applied.offset}, though ${beyond.source} shows that the log went on`;
+      gaps.unshift({ path, message, blinds: true });
     }
     if (gaps.length === 0 && memory.words[State.unrecovered]) {
       const message = 'the log was incomplete when it was opened; close the database and open it again';

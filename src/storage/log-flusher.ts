@@ -1,19 +1,20 @@
 import { ReaduError, toReaduError } from '../errors.js';
+import { disk } from '../os/disk.js';
 import { flushFolder, quietly, throughShortage } from '../os/files.js';
 import { isShortage } from '../os/machine.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { footSeed } from './frame.js';
 import { GroupFlush } from './group-flush.js';
 import type { Integrity } from './integrity.js';
 import type { LogFollower } from './log-follower.js';
-import { redirty, type Segment, type Segments, sizeInPlace } from './segments.js';
-import { isBefore, type LogPosition, positionAt, State } from './store-layout.js';
+import { FIRST_FRAME, hasTail, markAt, redirty, type Segments, sizeInPlace } from './segments.js';
+import { isBefore, type LogPosition, type Mark, NOWHERE, positionAt, State } from './store-layout.js';
 import { advanceWitness } from './watermark.js';
 
 /** One thread's flushes of the log. */
 export class LogFlusher {
   private readonly flushes = new GroupFlush(() => this.flushNow());
   private folderFlushedFor = 0;
+  private witnessed = NOWHERE;
 
   constructor(
     private readonly memory: GuardedMemory,
@@ -27,35 +28,74 @@ export class LogFlusher {
   }
 
   private async flushNow(): Promise<void> {
-    const { memory, segments, integrity } = this;
+    const { memory, segments } = this;
     refuseAfterFailedFlush(memory);
-    const [from, to] = memory.run(() => {
+    const [from, to] = await this.underLatch(() => {
       this.follower.dropStaleFiles();
       if (!memory.words[State.loaded]) this.follower.catchUp();
       return [this.flushed, positionAt(memory.words, State.segment)];
     });
     if (!isBefore(from, to)) return;
-    let last: Segment | undefined;
-    let isInPlace = true;
+    let mark: Mark | undefined;
+    let isSuspect = false;
     for (let number = Math.max(from.segment, 1); number <= to.segment; number++) {
-      last = await throughShortage(() => segments.get(number)).catch(failFlush);
-      if (last) await segments.flush(last).catch(this.failForGood);
-      isInPlace &&= last !== undefined && isThere(last, number === to.segment ? to.offset : 0);
+      mark = await this.flushSegment(number, number === to.segment ? to.offset : FIRST_FRAME);
+      // One that is gone was flushed by whoever compacted it, unless it was deleted.
+      isSuspect ||= !mark;
     }
-    // One that is gone was flushed by whoever compacted it, unless it was deleted.
-    memory.run(() => {
-      if (!isInPlace || !integrity.isWhole) integrity.survey();
-      integrity.refuseWrites();
-    });
+    if (isSuspect || !this.integrity.isWhole) await this.requireWhole();
     if (this.folderFlushedFor !== to.segment) await flushFolder(segments.folder).catch(this.failForGood);
     this.folderFlushedFor = to.segment;
     refuseAfterFailedFlush(memory);
-    if (last?.marker) advanceWitness(segments.folder, { ...to, marker: footSeed(last.marker) });
+    if (mark && !this.witness(mark)) await this.requireWhole();
     memory.run(() => {
       if (!isBefore(this.flushed, to)) return;
       memory.set(State.flushedSegment, to.segment);
       memory.set(State.flushedOffset, to.offset);
     });
+  }
+
+  /** Undefined if the file of that name does not reach that offset. */
+  private async flushSegment(number: number, offset: number): Promise<Mark | undefined> {
+    const segment = await throughShortage(() => this.segments.hold(number)).catch(failFlush);
+    if (!segment) return undefined;
+    try {
+      await disk.flush(segment.fd).catch(this.failForGood);
+      try {
+        return (sizeInPlace(segment) ?? -1) >= offset ? markAt(segment, offset) : undefined;
+      } catch (error) {
+        return failFlush(error);
+      }
+    } finally {
+      this.segments.release(segment);
+    }
+  }
+
+  /** Gives false if the log has lost what another process had flushed. */
+  private witness(mark: Mark): boolean {
+    let isBorneOut = true;
+    advanceWitness(this.segments.folder, mark, (old) => {
+      const isOwn = old.segment === this.witnessed.segment && old.offset === this.witnessed.offset;
+      const segment = isOwn ? undefined : this.segments.get(old.segment);
+      isBorneOut = !segment || hasTail(segment.fd, old);
+      return isBorneOut;
+    });
+    if (isBorneOut) this.witnessed = mark;
+    return isBorneOut;
+  }
+
+  private requireWhole(): Promise<void> {
+    return this.underLatch(() => {
+      this.integrity.survey();
+      this.integrity.refuseWrites();
+    });
+  }
+
+  /** The writes that wait for this flush are already in the log, so no error may say that they were refused. */
+  private underLatch<Result>(action: () => Result): Promise<Result> {
+    return throughShortage(() => this.memory.run(action)).catch((cause: unknown) =>
+      Promise.reject(commitUnknownError(cause)),
+    );
   }
 
   private get flushed(): LogPosition {
@@ -80,12 +120,9 @@ export class LogFlusher {
 
 const REOPEN = '; close the database and open it again';
 
-function isThere(segment: Segment, bytes: number): boolean {
-  try {
-    return (sizeInPlace(segment) ?? -1) >= bytes;
-  } catch (error) {
-    return failFlush(error);
-  }
+export function commitUnknownError(cause: unknown): ReaduError {
+  const reason = `the write could not be confirmed (${toReaduError(cause).reason}), so it may or may not have been made`;
+  return new ReaduError('COMMIT_UNKNOWN', reason, { cause });
 }
 
 export function failFlush(cause: unknown, advice = ''): never {

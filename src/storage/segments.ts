@@ -16,8 +16,8 @@ import {
 } from '../os/files.js';
 import { createMarker, MARKER_BYTES } from '../os/marker.js';
 import { checksum, readWord, writeWord } from './checksum.js';
-import { ALWAYS, buildFrame, Foot, type Frame, Head, Item, ItemKind, Row, stampFrame } from './frame.js';
-import type { LogPosition } from './store-layout.js';
+import { ALWAYS, buildFrame, Foot, type Frame, footSeed, Head, Item, ItemKind, Row, stampFrame } from './frame.js';
+import type { LogPosition, Mark } from './store-layout.js';
 
 const LOG_VERSION = 2;
 const SUFFIX = '.log';
@@ -66,6 +66,21 @@ export function listSegments(folder: string): number[] {
 export function sizeInPlace({ path, inode }: Segment): number | undefined {
   const stats = disk.stat(path);
   return stats && stats.ino === inode ? stats.size : undefined;
+}
+
+/** See {@link Mark.tail}. */
+export function readTail(fd: number, offset: number): number {
+  return readWord(readInto(fd, Buffer.alloc(4), offset - Foot.size + Foot.checksum), 0);
+}
+
+/** One byte may differ, since that much damage costs no record. */
+export function hasTail(fd: number, { offset, tail }: Mark): boolean {
+  const difference = tail === undefined ? 0 : tail ^ readTail(fd, offset);
+  return [0, 8, 16, 24].filter((shift) => (difference >>> shift) & 255).length <= 1;
+}
+
+export function markAt({ number, fd, marker }: Segment, offset: number): Mark {
+  return { segment: number, offset, marker: marker && footSeed(marker), tail: readTail(fd, offset) };
 }
 
 /** A segment's bytes from `position` on. With `overflows`, it ends with them even if they hold no seal. */
@@ -169,16 +184,14 @@ export class Segments {
     this.timer = undefined;
   }
 
-  async flush(segment: Segment): Promise<void> {
-    segment.users++;
-    try {
-      await disk.flush(segment.fd);
-    } finally {
-      this.release(segment);
-    }
+  /** Keeps it open, whatever is closed meanwhile, until it is released. */
+  hold(number: number): Segment | undefined {
+    const segment = this.get(number);
+    if (segment) segment.users++;
+    return segment;
   }
 
-  private release(segment: Segment): void {
+  release(segment: Segment): void {
     if (--segment.users === 0) quietly(() => disk.close(segment.fd));
   }
 

@@ -102,9 +102,12 @@ export interface LogPosition {
 
 export const NOWHERE: LogPosition = { segment: 0, offset: 0 };
 
-/** A position in one particular log. `marker` is the end of its segment's marker, where that is known. */
+/** A position in one particular log. Format 1 did not note what tells one log from another. */
 export interface Mark extends LogPosition {
+  /** The end of its segment's marker. */
   readonly marker?: number | undefined;
+  /** The checksum that stands just before it, which a log that was cut and has grown again does not have. */
+  readonly tail?: number | undefined;
 }
 
 /** The position in the two words at `at`. */

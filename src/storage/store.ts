@@ -6,16 +6,7 @@ import { createMemory, GuardedMemory, type MemoryBuffers } from '../shared/guard
 import type { Patience } from '../shared/latch.js';
 import { Appender, keepsEndingError, type Place, type Unchanged } from './appender.js';
 import { readWord } from './checksum.js';
-import {
-  type CopiedItem,
-  type FrameItem,
-  footSeed,
-  Item,
-  ItemKind,
-  itemId,
-  itemValueAt,
-  soundItemLength,
-} from './frame.js';
+import { type CopiedItem, type FrameItem, Item, ItemKind, itemId, itemValueAt, soundItemLength } from './frame.js';
 import type { Gap } from './gaps.js';
 import { Integrity } from './integrity.js';
 import { fillKey, inlineId, type Key, newKey, sameKey } from './keys.js';
@@ -23,7 +14,7 @@ import { LogFlusher } from './log-flusher.js';
 import { LogFollower } from './log-follower.js';
 import { RecordCache } from './record-cache.js';
 import { RecordIndex } from './record-index.js';
-import { Segments, segmentPath } from './segments.js';
+import { markAt, Segments, segmentPath } from './segments.js';
 import {
   Gaps,
   isBefore,
@@ -103,8 +94,8 @@ export class Store {
 
   /** Under the latch. */
   get mark(): Mark {
-    const marker = this.segments.get(this.memory.words[State.segment])?.marker;
-    return { ...this.applied, marker: marker && footSeed(marker) };
+    const segment = this.segments.get(this.memory.words[State.segment]);
+    return segment ? markAt(segment, this.memory.words[State.offset]) : this.applied;
   }
 
   /** As far as this process has looked. */
@@ -121,7 +112,7 @@ export class Store {
   }
 
   catchUp(): void {
-    if (!this.memory.words[State.current]) this.inspect(() => {});
+    if (!this.integrity.isCurrent) this.inspect(() => {});
   }
 
   /** Looks afresh for parts of the log that are missing, cut short or another database's. */
@@ -168,6 +159,7 @@ export class Store {
           return record;
         }
         // Another process may just have moved the record, and deleted its segment. Or someone has put that back.
+        memory.words[State.current] = 0;
         if (retried && !this.hasMoved(node)) throw this.damage(node);
         if (!retried && !integrity.isWhole && reading !== 'disk') integrity.survey();
       }

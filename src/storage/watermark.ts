@@ -30,8 +30,8 @@ export function witnessPath(folder: string): string {
   return `${dirname(folder)}/readu.flushed`;
 }
 
-function encode({ segment, offset, marker }: Mark, boot: string): Buffer {
-  const text = JSON.stringify({ version: WATERMARK_VERSION, segment, offset, marker, boot });
+function encode({ segment, offset, marker, tail }: Mark, boot: string): Buffer {
+  const text = JSON.stringify({ version: WATERMARK_VERSION, segment, offset, marker, tail, boot });
   return Buffer.from(`${text}\n${crc32(text)}\n`);
 }
 
@@ -57,12 +57,16 @@ export async function advanceWatermarkForGood(folder: string, mark: Mark): Promi
   throw new ReaduError('IO_ERROR', `${watermarkPath(folder)} keeps being put back`);
 }
 
-/** After each flush. It is never flushed itself: whichever version of it a power cut leaves is true. */
-export function advanceWitness(folder: string, mark: Mark): void {
+/**
+ * After each flush. It is never flushed itself: whichever version of it a power cut leaves is true. One that the log no
+ * longer bears out is evidence, and stays.
+ */
+export function advanceWitness(folder: string, mark: Mark, isBorneOut: (old: Mark) => boolean = () => true): void {
   const path = witnessPath(folder);
   quietly(() =>
     withFile(path, Open.changeOrCreate, (fd) => {
-      if (isBefore(mark, decode(readInto(fd, Buffer.alloc(WITNESS_BYTES), 0), path) ?? mark)) return;
+      const old = decode(readInto(fd, Buffer.alloc(WITNESS_BYTES), 0), path);
+      if (old && (!isBorneOut(old) || isBefore(mark, old))) return;
       const bytes = Buffer.alloc(WITNESS_BYTES, '\n');
       encode(mark, machine.bootId()).copy(bytes);
       writeAll(fd, bytes, 0);
@@ -95,8 +99,10 @@ function decode(bytes: Buffer | undefined, path: string): Watermark | undefined 
   } catch {
     return undefined;
   }
-  const { version, segment, offset, marker, boot } = stored;
+  const { version, segment, offset, marker, tail, boot } = stored;
   if (version > WATERMARK_VERSION) throw newerFormatError(path, version, WATERMARK_VERSION);
   const isWhole = [segment, offset].every((word) => word >>> 0 === word) && typeof boot === 'string';
-  return isWhole ? { segment, offset, ...(Number.isInteger(marker) && { marker }), boot } : undefined;
+  return isWhole
+    ? { segment, offset, ...(Number.isInteger(marker) && { marker }), ...(Number.isInteger(tail) && { tail }), boot }
+    : undefined;
 }

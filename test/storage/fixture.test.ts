@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { open } from 'readu';
 import { expect, test } from 'vitest';
 import { Segments } from '../../dist/storage/segments.js';
@@ -21,9 +21,9 @@ const CONTENTS = {
   'DICT STOCK': { NAME: ['D', '1'] },
 };
 
-function copyOfFixture(): string {
+function copyOfFixture(version = 1): string {
   const path = tempFolder();
-  cpSync(new URL('../fixtures/database-v1', import.meta.url), path, { recursive: true });
+  cpSync(new URL(`../fixtures/database-v${version}`, import.meta.url), path, { recursive: true });
   return path;
 }
 
@@ -41,8 +41,10 @@ async function everything(db) {
   return contents;
 }
 
-test.each(['with', 'without'])('a database of format 1 opens whole, %s its snapshot', async (snapshot) => {
-  const path = copyOfFixture();
+const CASES = [1, 2].flatMap((version) => ['with', 'without'].map((snapshot) => [version, snapshot] as const));
+
+test.each(CASES)('a database of format %i opens whole, %s its snapshot', async (version, snapshot) => {
+  const path = copyOfFixture(version);
   if (snapshot === 'without') rmSync(`${path}/log/index`);
   expect(existsSync(`${path}/files/3/NOTES/pending`)).toBe(false);
   await using db = await open(path, { create: false });
@@ -63,7 +65,28 @@ test.each(['with', 'without'])('a database of format 1 opens whole, %s its snaps
   expect(await everything(db)).toEqual({ ...CONTENTS, NEW: { N1: ['new'] } });
 });
 
-test('its snapshot is one that this release uses', () => {
+test('format 1 is upgraded by its first open, and then misses its copy of a linked folder', async () => {
+  const path = copyOfFixture();
+  await (await open(path)).close();
+  expect(JSON.parse(readFileSync(`${path}/readu.json`, 'utf8'))).toEqual({ format: 2, copies: [12] });
+  await using db = await open(path);
+  expect(await everything(db)).toEqual(CONTENTS);
+  rmSync(`${path}/files/linked-12`, { recursive: true });
+  expect((await db.verify()).problems).toMatchObject([
+    { file: 'LINKED', message: expect.stringContaining('linked-12') },
+  ]);
+});
+
+test('a database of format 1 that has lost the end of its log is reported, and not upgraded', async () => {
+  const path = copyOfFixture();
+  rmSync(`${path}/log/0000000003.log`);
+  truncateSync(`${path}/log/0000000002.log`, 100);
+  await using db = await open(path);
+  expect((await db.verify()).ok).toBe(false);
+  expect(JSON.parse(readFileSync(`${path}/readu.json`, 'utf8'))).toEqual({ format: 1 });
+});
+
+test('the snapshot of format 1 is one that this release uses', () => {
   const segments = new Segments(`${copyOfFixture()}/log`, () => 0);
   expect(snapshotPosition(segments)).toMatchObject({ segment: 2 });
   segments.closeAll();

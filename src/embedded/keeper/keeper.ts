@@ -59,6 +59,7 @@ export class Keeper {
       joining: (first, serial) => this.upkeep.open(first, serial),
       prepareFolder: () => this.prepareFolder(),
       fence: () => this.fence(),
+      isUnused: () => isLogEmpty(store.folder),
       onRing: () => this.answerBell(),
       setAlone: (alone) => {
         if (store.memory.words[State.alone] === Number(alone)) return;
@@ -191,10 +192,7 @@ export class Keeper {
   }
 
   private async fence(): Promise<void> {
-    const { folder } = this.context.store;
-    // Nobody has anything to write before the first file is made.
-    if (isLogEmpty(folder) && !this.context.locks.isMember && this.context.locks.members.names().length === 1) return;
-    fenceLog(folder);
+    fenceLog(this.context.store.folder);
     await fenceFolders(this.context, () => true);
   }
 

@@ -86,6 +86,17 @@ const jobs = {
       }
     }),
 
+  /** Writes the first field of one record, with no lock and no pause, until it is stopped. */
+  hammer: ({ id, ...where }) =>
+    withFile(where, async (file) => {
+      let writes = 0;
+      while (!stopping) {
+        await file.writev(id, 1, ++writes);
+        if (writes % 500 === 0) say({ writes });
+      }
+      say({ writes });
+    }),
+
   /** Waits for the word to start, so that the processes overlap. */
   appendFields: ({ name, count, ...where }) =>
     withFile(where, async (file) => {

@@ -1,4 +1,4 @@
-// Makes a database like test/fixtures/database-v1 in the folder given. That one is never made again: a new format
+// Makes a database like those in test/fixtures in the folder given. They are never made again: a new format
 // version gets a fixture of its own beside it.
 import { rmSync } from 'node:fs';
 import { DynArray } from 'readu';
