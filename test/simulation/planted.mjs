@@ -10,13 +10,28 @@ const mostly = ({ kinds, faults }, kind) => kinds[kind] && Object.keys(kinds).le
 export const PLANTED = {
   'no fence on expulsion': {
     check: 'lost write',
-    edits: [{ file: 'src/embedded/keeper/keeper.ts', from: /fence: .*/, to: 'fence: () => {},' }],
+    edits: [{ file: 'src/embedded/keeper/keeper.ts', from: /fence: .*/, to: 'fence: async () => {},' }],
     suits: (plan) =>
       apart(plan) &&
       mostly(plan, 'long stop') &&
       plan.aim.path === '.log' &&
       plan.segmentBytes > 4000 &&
       plan.files[0] === 'HASHED',
+  },
+  'no fence in db.unlock': {
+    check: 'late write',
+    edits: [{ file: 'src/embedded/eviction.ts', from: 'await fence(condemned);', to: '' }],
+    suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.preemption > 0.05 && plan.sessions > 1,
+  },
+  'locks are checked after the write': {
+    check: 'refused write',
+    edits: [{ file: 'src/storage/appender.ts', from: /(checkLocks\?\.\(\);)([\s\S]*const applied = .*)/, to: '$2 $1' }],
+    suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.files[0] === 'HASHED',
+  },
+  'a lease lapses between two renewals': {
+    check: 'lock kept',
+    edits: [{ file: 'src/locks/leases.ts', from: /(const LAPSE_MS =).*/, to: '$1 300;' }],
+    suits: (plan) => apart(plan) && plan.leisure > 0.1 && plan.statementsEach > 5,
   },
   'no flush before acknowledging': {
     check: 'lost write',
@@ -25,13 +40,14 @@ export const PLANTED = {
   },
   'no flush of the folder after a rename': {
     check: 'lost write',
-    edits: [{ file: 'src/storage/folder.ts', from: 'disk.flushFolder(this.path)', to: 'Promise.resolve()' }],
+    edits: [{ file: 'src/storage/folder.ts', from: 'flushFolder(this.path)', to: 'Promise.resolve()' }],
     suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'FOLDER',
   },
   'no cut in recovery': {
     check: 'error',
     edits: [{ file: 'src/storage/recovery.ts', from: /if \(cut\) await/, to: 'if (false) await' }],
-    suits: (plan) => plan.durability === 'os' && mostly(plan, 'power cut'),
+    suits: (plan) =>
+      plan.durability === 'os' && mostly(plan, 'power cut') && plan.statementsEach > 5 && plan.calmSteps > 500,
   },
   'a stopped process is judged dead': {
     check: 'one holder',
@@ -55,12 +71,12 @@ export const PLANTED = {
     check: 'progress',
     edits: [
       {
-        file: 'src/locks/membership.ts',
-        from: 'if (!this.outlast(lone)) return false;',
-        to: 'while (!this.outlast(lone));',
+        file: 'src/locks/admission.ts',
+        from: 'if (!(await this.outlast(lone))) return 0;',
+        to: 'while (!(await this.outlast(lone)));',
       },
     ],
-    suits: onHost,
+    suits: (plan) => apart(plan) && mostly(plan, 'kill'),
   },
   'the dead are never buried': {
     check: 'progress',

@@ -158,7 +158,7 @@ export class Witness {
   threw(statement, error) {
     this.note(`${statement} throws ${error?.code}: ${error?.message}`);
     if (error?.code === 'LOCK_LOST' && this.run.mayLapse(this.process)) return;
-    if (error?.code === 'FILE_IN_USE' && statement === 'unlock' && this.run.mayBeUnanswered()) return;
+    if (error?.code === 'FILE_IN_USE' && ['open', 'unlock'].includes(statement) && this.run.mayBeUnanswered()) return;
     this.kernel.fail('error', `${statement} threw ${describe(error)}`);
     throw KILLED;
   }

@@ -3,13 +3,19 @@
 export { keep } from './open.mjs';
 export { arrayFrom, keepStacks, systemError } from './seam.mjs';
 
+import { sleep } from '../../../src/os/clock.ts';
 import { open } from './open.mjs';
 import { Session } from './session.mjs';
 
 const TYPES = { HASHED: 'hashed', FOLDER: 'directory' };
 
 async function withDatabase(witness, action) {
-  const engine = await open(witness.plan);
+  const pause = (error) => {
+    witness.threw('open', error);
+    return sleep(3000);
+  };
+  let engine;
+  while (!engine) engine = await open(witness.plan).catch(pause);
   witness.note('has opened the database');
   for (const name of witness.plan.files) {
     const create = () => engine.createFile({ name, type: TYPES[name], delimiter: 'mark', marks: true });
