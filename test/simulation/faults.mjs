@@ -43,7 +43,7 @@ export class Faults {
 
   /** It falls each time that a call is made, so that the rare steps of recovery are hit as often as the polling. */
   chanceAt(call, path) {
-    // The folder's initial and the suffix's last letter tell the kinds of file apart.
+    // One letter of the folder and the last of the name tell the kinds of file apart.
     const place = path ? path.charCodeAt(6) * 128 + Math.max(path.charCodeAt(path.length - 1), 103) : 0;
     const places = this.seen.get(call) ?? this.seen.set(call, new Map()).get(call);
     const times = places.get(place) ?? 0;

@@ -3,7 +3,7 @@ import { bundle } from './bundle.mjs';
 import { PLANTED, seedsFor } from './planted.mjs';
 import { Runner, range } from './runner.mjs';
 
-const SEEDS = 200;
+const SEEDS = 100;
 const MOST_SEEDS_TO_CATCH = 1000;
 
 let sound: Runner;

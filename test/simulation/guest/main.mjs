@@ -9,7 +9,7 @@ import { Session } from './session.mjs';
 
 const TYPES = { HASHED: 'hashed', FOLDER: 'directory' };
 
-async function withDatabase(witness, action) {
+async function openWithFiles(witness) {
   const pause = (error) => {
     witness.threw('open', error);
     return sleep(3000);
@@ -21,10 +21,7 @@ async function withDatabase(witness, action) {
     const create = () => engine.createFile({ name, type: TYPES[name], delimiter: 'mark', marks: true });
     while ((await create().catch((error) => witness.threw('createFile', error))) === undefined);
   }
-  await action(engine);
-  witness.closing();
-  await engine.close();
-  witness.closed();
+  return engine;
 }
 
 function run(witness, program) {
@@ -36,7 +33,8 @@ function run(witness, program) {
 
 /** Makes statements until `job.left` is 0. A process that replaces a killed one goes on with its job. */
 export function work(witness, job) {
-  const visit = async (engine) => {
+  const visit = async () => {
+    const engine = await openWithFiles(witness);
     const stay = { isOver: false };
     const useSession = async () => {
       const session = await Session.open(engine, witness);
@@ -49,20 +47,23 @@ export function work(witness, job) {
       await session.close();
     };
     await Promise.all(Array.from({ length: witness.plan.sessions }, useSession));
+    witness.closing();
+    await engine.close();
+    witness.closed();
   };
   run(witness, async () => {
-    do await withDatabase(witness, visit);
+    do await visit();
     while (job.left > 0);
   });
 }
 
 /** The last process: it locks, reads and writes every record, and verifies the database. */
 export function audit(witness) {
-  const inspect = async (engine) => {
+  run(witness, async () => {
+    const engine = await openWithFiles(witness);
     const session = await Session.open(engine, witness);
     await session.change(witness.records, {}, () => false);
     await session.close();
     witness.verified(await engine.verify(), await engine.locks());
-  };
-  run(witness, () => withDatabase(witness, inspect));
+  });
 }
