@@ -9,6 +9,7 @@ import { makeFolderDurably, requireVacant } from '../storage/database-folder.js'
 import { filesFolder, formatPath, logFolder, writeFormat } from '../storage/database-format.js';
 import type { Folder } from '../storage/folder.js';
 import { LogCopy } from '../storage/log-copy.js';
+import { Spelling } from '../storage/spelling.js';
 import type { Store } from '../storage/store.js';
 import type { Mark } from '../storage/store-layout.js';
 import { advanceWitness, watermarkPath, witnessPath, writeWatermark } from '../storage/watermark.js';
@@ -111,7 +112,14 @@ async function inParallel<Item>(items: Item[], action: (item: Item) => Promise<v
 
 async function copyFolder(folder: Folder, path: string): Promise<void> {
   await makeOwnFolder(path, folder.ownership.tag);
+  const spelling = new Spelling(path);
   for await (const ids of folder.scan()) {
+    const changed = ids.find((id) => !spelling.keeps(idToOsName(id)));
+    if (changed)
+      throw new ReaduError(
+        'UNSUPPORTED',
+        `the disk of ${quote(path)} would change the spelling of the id ${quote(changed)}`,
+      );
     await inParallel(ids, (id) =>
       disk.copy(folder.pathOf(id), `${path}/${idToOsName(id)}`).catch((error: unknown) => {
         // Another program may delete a record of a linked folder at any time.

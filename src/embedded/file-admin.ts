@@ -1,13 +1,14 @@
 // Creating and deleting files. The frame that changes the catalogue is the moment at which either happens.
 
+import type { Stats } from 'node:fs';
 import { type FileDefinition, WHOLE_FILE } from '../engine/engine.js';
-import { quote, ReaduError } from '../errors.js';
+import { quote, ReaduError, toReaduError } from '../errors.js';
 import { CATALOGUE_LOCK, folderLock, untilUndisturbed } from '../locks/internal-locks.js';
 import { Kind } from '../locks/operation.js';
 import { disk, Open } from '../os/disk.js';
 import { flushFolder, withFile } from '../os/files.js';
-import { machine } from '../os/machine.js';
-import { type CatalogueEntry, dataKey, dictionaryKey, tagOf } from '../storage/catalogue.js';
+import { ifOffered, machine } from '../os/machine.js';
+import { type Catalogue, type CatalogueEntry, dataKey, dictionaryKey, tagOf } from '../storage/catalogue.js';
 import { makeFolderDurably } from '../storage/database-folder.js';
 import { filesFolder, locksFolder, logFolder } from '../storage/database-format.js';
 import { tagName } from '../storage/folder.js';
@@ -24,9 +25,7 @@ export async function createFile(context: Context, definition: FileDefinition): 
     const entry: CatalogueEntry = { ...definition, number, key: dataKey(number) };
     if (definition.path !== undefined) Object.assign(entry, resolveLink(context, definition.path));
     if (entry.type === 'directory') {
-      entry.tag = machine.randomBytes(6).toString('hex');
-      if (entry.path === undefined) await makeOwnFolder(catalogue.ownPath(entry, false), tagOf(entry, false));
-      await makeOwnFolder(catalogue.ownPath(entry, true), tagOf(entry, true));
+      await makeOwnFolders(catalogue, entry);
     }
     store.appendSurely(catalogue.itemsToAdd(entry), check);
     await store.flush();
@@ -35,6 +34,32 @@ export async function createFile(context: Context, definition: FileDefinition): 
   // Looked up first without the lock, so that `ifNotExists` does not wait for a backup or a stopped process.
   if (catalogue.find(definition.name)) return false;
   return (await untilUndisturbed(() => internalLocks.with([CATALOGUE_LOCK], create))) === true;
+}
+
+/** The data of a linked file has no folder of the database's own. */
+const ownParts = ({ path }: CatalogueEntry): boolean[] => (path === undefined ? [false, true] : [true]);
+
+async function makeOwnFolders(catalogue: Catalogue, entry: CatalogueEntry): Promise<void> {
+  entry.tag = machine.randomBytes(6).toString('hex');
+  for (const dictionary of ownParts(entry))
+    await makeOwnFolder(catalogue.ownPath(entry, dictionary), tagOf(entry, dictionary));
+}
+
+/** For the directory files of format 1. A folder that is missing stays so, and its file stays without a tag. */
+export async function tagFolders({ catalogue, store }: Context, check: () => void): Promise<void> {
+  for (const entry of catalogue.all(() => {})) {
+    if (entry.type !== 'directory' || entry.tag !== undefined) continue;
+    if (!ownParts(entry).every((dictionary) => disk.stat(catalogue.ownPath(entry, dictionary)))) continue;
+    try {
+      await makeOwnFolders(catalogue, entry);
+    } catch (error) {
+      // A folder that this user may only read must go on opening.
+      if (toReaduError(error).code === 'PERMISSION_DENIED') continue;
+      throw error;
+    }
+    store.appendSurely(catalogue.itemsToStore(entry), check);
+  }
+  await store.flush();
 }
 
 export async function makeOwnFolder(path: string, tag: string | undefined): Promise<void> {
@@ -53,8 +78,26 @@ function resolveLink({ catalogue }: Context, path: string): Partial<CatalogueEnt
   if (real === root || [logFolder, locksFolder, filesFolder].some((folder) => isInside(folder(root)))) {
     throw new ReaduError('INVALID_ARGUMENT', `${quote(path)} is one of the database's own folders`);
   }
-  const twin = catalogue.all().find((entry) => catalogue.definition(entry).path === real);
+  // By its inode too, since a disk that ignores case, or a second mount, gives one folder several real paths.
+  const stats = disk.stat(real);
+  const twin = catalogue.all().find((entry) => {
+    const other = catalogue.definition(entry).path;
+    return (
+      other === real ||
+      (other !== undefined &&
+        isSameFolder(
+          ifOffered(() => disk.stat(other)),
+          stats,
+        ))
+    );
+  });
   return twin ? { path: real, key: twin.key } : { path: real };
+}
+
+function isSameFolder(one: Stats | undefined, other: Stats | undefined): boolean {
+  return (
+    one !== undefined && one.ino > 0 && Number.isSafeInteger(one.ino) && one.ino === other?.ino && one.dev === other.dev
+  );
 }
 
 export async function deleteFile(context: Context, name: string): Promise<void> {

@@ -11,6 +11,8 @@ export interface HoldRef extends InternalLock {
 
 export interface InternalHold extends HoldRef {
   readonly member: string;
+  /** Its member and slot. */
+  readonly thread: string;
   readonly isWanted: boolean;
   /** Differs from that of any other grant. */
   readonly grant: string;
@@ -25,6 +27,7 @@ export function describeHold(replica: Replica, hold: number): InternalHold {
     file: nodes.get(lock + Lock.file),
     id: nodes.text(lock + Lock.text),
     member: memberName(replica.idOf(nodes.get(session + Session.member))),
+    thread: `${nodes.get(session + Session.member)} ${nodes.get(session + Session.slot)}`,
     isWanted: nodes.get(lock + Lock.wanted) > 0 || nodes.get(nodes.fileLockOf(hold) + Lock.queue) !== 0,
     grant: `${session} ${nodes.get(hold + Claim.seconds)} ${nodes.get(hold + Claim.micros)}`,
   };

@@ -30,6 +30,8 @@ export const enum Entry {
   overhead = 7,
 }
 
+/** The checksum and the zero word. */
+export const TAIL_WORDS = 2;
 const READ_BYTES = 65_536;
 const SMALLEST_FULL_SEGMENT = 2 * 2 ** 20;
 
@@ -115,6 +117,11 @@ export class JournalFile {
     return inflateRawSync(bytes.subarray(Header.size));
   }
 
+  /** Tells it from any other segment of its number. */
+  get stamp(): number {
+    return this.markerWords[1];
+  }
+
   /** Whether it is still the file of its name, and has so many bytes. */
   isInPlace(bytes: number): boolean {
     const stats = disk.stat(this.path);
@@ -134,19 +141,22 @@ export class JournalFile {
     appendOnce(this.fd, writeBuffer, length * 4);
   }
 
-  /** Visits the whole entries from `offset` to the end of the file, passing over torn ones. */
-  read(offset: number, visit: EntryVisitor): void {
-    for (let start = offset; ; ) {
+  /**
+   * Visits the whole entries from `offset` to the end of the file, passing over torn ones. Gives false, having visited
+   * none, unless the entry before them has the checksum `tail`.
+   */
+  read(offset: number, tail: number, visit: EntryVisitor): boolean {
+    for (let start = offset - TAIL_WORDS * 4, at = TAIL_WORDS; ; at = 0) {
       const filled = disk.read(this.fd, readBuffer, 0, READ_BYTES, start);
-      let at = 0;
+      if (at > 0 && (filled < at * 4 || (tail !== 0 && readWords[0] !== tail))) return false;
       for (let length = this.entryLength(at, filled); length; length = this.entryLength(at, filled)) {
-        if (!visit(readWords, at, start + (at + length) * 4)) return;
+        if (!visit(readWords, at, start + (at + length) * 4)) return true;
         at += length;
       }
-      if (at * 4 === filled && filled < READ_BYTES) return;
+      if (at * 4 === filled && filled < READ_BYTES) return true;
       // What is left is torn if another entry starts in it, and otherwise cut by the buffer or still being written.
       const next = readBuffer.subarray(0, filled).indexOf(this.marker, at * 4 + 1);
-      if (next < 0 && filled < READ_BYTES) return;
+      if (next < 0 && filled < READ_BYTES) return true;
       start += next >= 0 ? next : at * 4 || READ_BYTES - MARKER_BYTES;
     }
   }

@@ -23,6 +23,10 @@ export const enum Local {
   awaitedPid = 10,
   /** This process found no journal that it could read, and began one. Set directly. */
   fromNothing = 11,
+  /** The end of the segment's marker. Numbers begin again at 1 if the folder is deleted. */
+  marker = 12,
+  /** The checksum of the last entry applied, or 0. A segment that was cut and has grown again does not have it. */
+  tail = 13,
 }
 
 export const enum Standing {

@@ -25,6 +25,7 @@ interface Watch {
 /** This process's lease, and the judge of the others' lives. */
 export class Leases {
   private release: (() => void) | undefined;
+  private renewedAt = 0;
   private readonly watches = new Map<string, Watch>();
   private readonly missingSince = new Map<string, number>();
 
@@ -37,10 +38,18 @@ export class Leases {
   /** No other process ever takes this lease, so the race to reclaim a stale proper-lockfile lock cannot arise. */
   take(name: string): void {
     this.remove(name);
+    this.renewedAt = clock.now();
     // If it is lost the keeper takes it again, and membership is judged by the file.
     this.release = lease.take(this.path(name), () => {
       this.release = undefined;
     });
+  }
+
+  /** For work that keeps the renewal's timer waiting. A lease that is made anew has moved too. */
+  renewIfDue(name: string): void {
+    if (!this.held || clock.now() - this.renewedAt < LEASE_RENEWAL_MS) return;
+    this.giveUp();
+    quietly(() => this.take(name));
   }
 
   giveUp(): void {

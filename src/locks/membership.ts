@@ -83,6 +83,10 @@ export class Membership implements Judge {
     this.hooks.setAlone(standing === Standing.alone);
   }
 
+  renewLease(): void {
+    this.leases.renewIfDue(this.client.ownName);
+  }
+
   /** Whether no other process is in the table. */
   isLast(): boolean {
     return this.client.inspect(() => this.client.isMember && this.client.replica.memberIds().length === 1);

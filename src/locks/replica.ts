@@ -1,6 +1,6 @@
 import { ReaduError } from '../errors.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { createJournal, Entry, JournalFile, newestJournal } from './journal-file.js';
+import { createJournal, Entry, JournalFile, newestJournal, TAIL_WORDS } from './journal-file.js';
 import { IMAGE_START, Local, Member, SERIAL, Session, Standing, Table } from './layout.js';
 import { type MemberId, memberName } from './members.js';
 import type { Nodes } from './nodes.js';
@@ -115,8 +115,9 @@ export class Replica {
   /** Applies every entry so far, through any number of segments, unless a lone member has stopped the journal. */
   readToEnd(): void {
     for (let file = this.currentFile(); file; file = this.currentFile()) {
-      file.read(this.memory.words[Local.offset], this.applyEntry);
-      if (!this.memory.words[Local.sealed]) return;
+      const { words } = this.memory;
+      if (!file.read(words[Local.offset], words[Local.tail], this.applyEntry)) this.beginFromNothing(file.number + 1);
+      else if (!this.memory.words[Local.sealed]) return;
     }
   }
 
@@ -166,8 +167,8 @@ export class Replica {
       if (memory.words[Local.offset] === 0) this.loadNewest();
       else if (memory.words[Table.loneMember]) return undefined;
       else if (memory.words[Local.sealed]) this.moveOn(number + 1);
-      else if (this.file?.number === number) return this.file;
-      else if (!this.open(number)) this.markUnloaded();
+      else if (this.file?.number === number && this.file.stamp === memory.words[Local.marker]) return this.file;
+      else if (this.open(number)?.stamp !== memory.words[Local.marker]) this.markUnloaded();
     }
     throw keepsChangingError();
   }
@@ -212,6 +213,8 @@ export class Replica {
   private startAt(file: JournalFile): void {
     this.memory.set(Local.segment, file.number);
     this.memory.set(Local.offset, file.firstEntry);
+    this.memory.set(Local.marker, file.stamp);
+    this.memory.set(Local.tail, 0);
     this.memory.set(Local.sealed, 0);
     this.memory.commit();
   }
@@ -229,6 +232,7 @@ export class Replica {
     const { memory } = this;
     const kind = words[at + Entry.op + Op.kind];
     memory.set(Local.offset, nextOffset);
+    memory.set(Local.tail, words[at + words[at + Entry.length] - TAIL_WORDS]);
     if (kind === Kind.seal) {
       memory.set(Local.sealed, 1);
       memory.commit();

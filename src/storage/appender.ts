@@ -111,7 +111,7 @@ export class Appender {
     follower.dropStaleFiles();
     // A frame that an earlier append left unread would be mistaken for the one that follows.
     if (!memory.words[State.loaded] || memory.words[State.unread]) follower.catchUp();
-    if (memory.words[State.gaps] === Gaps.unknown) integrity.survey();
+    if (integrity.isLookDue || memory.words[State.gaps] === Gaps.unknown) integrity.refresh();
     integrity.refuseWrites();
     const number = memory.words[State.segment];
     const segment = segments.get(number);

@@ -134,7 +134,11 @@ export class Catalogue {
   }
 
   itemsToAdd(entry: CatalogueEntry): FrameItem[] {
-    return [...this.items(entry.name, entry), ...this.items(LAST_NUMBER, entry.number)];
+    return [...this.itemsToStore(entry), ...this.items(LAST_NUMBER, entry.number)];
+  }
+
+  itemsToStore(entry: CatalogueEntry): FrameItem[] {
+    return this.items(entry.name, entry);
   }
 
   /** `discarded` replaces the list of {@link discardedFolders}. */
@@ -168,8 +172,9 @@ export class Catalogue {
       : isOwn
         ? this.copyOfLink(entry)
         : (entry.path as string);
-    const folder =
-      this.folders.get(path) ?? new Folder(path, { isOwn, tag: isMadeForIt ? tagOf(entry, dictionary) : undefined });
+    const tag = isMadeForIt ? tagOf(entry, dictionary) : undefined;
+    const known = this.folders.get(path);
+    const folder = known && known.ownership.tag === tag ? known : new Folder(path, { isOwn, tag });
     this.folders.set(path, folder);
     return folder;
   }

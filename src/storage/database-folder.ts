@@ -88,12 +88,13 @@ async function createDatabase(root: string): Promise<void> {
   await writeFormat(root, []);
 }
 
-/** For the first process, with a whole log that has a watermark. Format 2 only adds, so nothing else is rewritten. */
-export async function upgradeDatabase(root: string): Promise<void> {
+/** For the first process, with a whole log that has a watermark. Format 2 only adds, and the format file comes last. */
+export async function upgradeDatabase(root: string, tagFolders: () => Promise<void>): Promise<void> {
   if (readFormat(root)?.version !== 1) return;
   // Any that is there is of a database that this one was restored over.
   ifPresent(() => disk.unlink(witnessPath(logFolder(root))));
   await flushFolder(root);
+  await tagFolders();
   await writeFormat(
     root,
     ownFolders(root).flatMap(([, linked, key]) => (linked ? [Number(key)] : [])),

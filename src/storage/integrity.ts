@@ -8,8 +8,8 @@ import type { LogFollower } from './log-follower.js';
 import { listSegments, type Segments, segmentPath, sizeInPlace } from './segments.js';
 import { Gaps, isBefore, positionAt, State } from './store-layout.js';
 
-/** How long a lone process trusts that nobody else has appended. It may have been stopped and expelled. */
-const TRUST_MS = 10;
+/** How long a thread trusts its last look: that no segment has gone, and that a lone process has not been expelled. */
+const TRUST_MS = 1;
 
 const ADVICE = 'put back what is missing, restore a backup, or salvage the database';
 
@@ -20,6 +20,7 @@ const ADVICE = 'put back what is missing, restore a backup, or salvage the datab
 export class Integrity {
   private readonly finder: GapFinder;
   private lookedAt = 0;
+  private folderStamp = '';
 
   constructor(
     private readonly memory: GuardedMemory,
@@ -42,17 +43,18 @@ export class Integrity {
 
   /** Whether the index is known to be at the end of the log. It needs no latch. */
   get isCurrent(): boolean {
-    return this.memory.words[State.current] !== 0 && clock.now() - this.lookedAt < TRUST_MS;
+    return this.memory.words[State.current] !== 0 && !this.isLookDue;
+  }
+
+  get isLookDue(): boolean {
+    return clock.now() - this.lookedAt >= TRUST_MS;
   }
 
   /** Brings the index to the end of the log. */
   refresh(): void {
     this.follower.dropStaleFiles();
-    if (!this.isCurrent) {
-      const now = clock.now();
-      this.follower.catchUp();
-      this.lookedAt = now;
-    }
+    if (this.isLookDue) this.look();
+    else if (!this.memory.words[State.current]) this.follower.catchUp();
     if (this.memory.words[State.gaps] === Gaps.unknown) this.survey();
   }
 
@@ -113,6 +115,22 @@ export class Integrity {
 
   refuseWrites(): void {
     if (!this.isWhole) this.refuseWhile(() => !this.isWhole);
+  }
+
+  /** A segment that is deleted changes its folder, so the next statement can know at the cost of one call. */
+  private look(): void {
+    const { memory, segments } = this;
+    const began = clock.now();
+    const stats = disk.stat(segments.folder);
+    const stamp = `${stats?.ino} ${stats?.mtimeMs}`;
+    this.follower.catchUp();
+    if (stamp !== this.folderStamp && memory.words[State.gaps] === Gaps.none) {
+      const [compacted, last] = [memory.words[State.compacted], memory.words[State.segment]];
+      const needed = listSegments(segments.folder).filter((number) => number > compacted && number <= last);
+      if (needed.length !== last - compacted) this.survey();
+    }
+    this.folderStamp = stamp;
+    this.lookedAt = began;
   }
 
   private evidence(): Evidence {

@@ -290,6 +290,7 @@ export class LogFollower {
         at = frame.end;
       }
       if (at === filled && filled < READ_BYTES) return true;
+      this.index.onLongWork();
       if (at > 0) continue;
       const large = filled === READ_BYTES ? this.followLarge(segment, marker) : undefined;
       if (large === 'unfinished') return false;

@@ -6,6 +6,9 @@ const LIVE_UNIT = 2 ** 30;
 
 /** Where each record's latest item stands in the log: a linear hash table, which grows without ever pausing. */
 export class RecordIndex {
+  /** Called now and then during a load or a snapshot, which can keep the thread's timers waiting for many seconds. */
+  onLongWork: () => void = () => {};
+
   constructor(private readonly memory: GuardedMemory) {}
 
   get end(): number {
@@ -110,6 +113,7 @@ export class RecordIndex {
       const bucket = this.bucketOf(this.hashOf(node));
       words[node + Node.next] = words[bucket];
       words[bucket] = node;
+      if (node % 2 ** 20 < Node.size) this.onLongWork();
     }
   }
 

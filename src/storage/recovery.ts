@@ -7,7 +7,6 @@ import { appendOnce, deleteChecked, flushFolder, ifPresent, readInto, replaceDur
 import { isSameBoot, machine } from '../os/machine.js';
 import { MARKER_LEAD } from '../os/marker.js';
 import { fenceFolder } from '../os/temporaries.js';
-import { upgradeDatabase } from './database-folder.js';
 import { DATABASE_VERSION, readFormat } from './database-format.js';
 import { GapFinder, readMarks } from './gaps.js';
 import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
@@ -89,7 +88,6 @@ export async function openLog(store: Store, writer: number, checkFirst: (() => v
     await store.flush();
     await advanceWatermark(folder, loadedTo);
   }
-  await upgradeDatabase(dirname(folder));
 }
 
 async function repair(

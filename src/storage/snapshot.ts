@@ -55,6 +55,7 @@ export function writeSnapshot(memory: GuardedMemory, index: RecordIndex, folder:
       for (let word = 0; word < ROW_WORDS; word++) chunk[used++] = words[node + Node.key + word];
       if (used < chunk.length) continue;
       emit(asBytes(chunk));
+      index.onLongWork();
       used = 0;
     }
     if (used > 0) emit(asBytes(chunk, used));
@@ -100,6 +101,7 @@ export function loadSnapshot(memory: GuardedMemory, index: RecordIndex, segments
       sum = crc32(readInto(fd, asBytes(chunk, rows * ROW_WORDS), position), sum);
       position += rows * ROW_WORDS * 4;
       placeRows(words, State.nodes + done * Node.size, chunk, rows);
+      index.onLongWork();
     }
     readInto(fd, asBytes(chunk, 1), position);
     if (chunk[0] !== (sum | 0)) return false;

@@ -1,5 +1,5 @@
 // Directory files on disks that treat names or listings otherwise than ext4 does.
-import { readdirSync } from 'node:fs';
+import { readdirSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { quickFolder, realDisk, replaceDisk } from '../storage/support/images.js';
@@ -94,6 +94,29 @@ describe.runIf(process.platform === 'linux').each(Object.keys(RESPELLINGS))(
     });
   },
 );
+
+test.runIf(process.platform === 'linux')('a backup to a disk that would change an id is refused', async () => {
+  const path = quickFolder();
+  await using db = (await openByHand(path)).db;
+  await db.createFile('PARTS');
+  await (await (await db.session()).open('PARTS')).write('Abc', ['x']);
+  foldNames(RESPELLINGS['lowers their case']);
+  await expectError(db.backup(`${quickFolder()}/backup`), 'UNSUPPORTED', /"Abc"/);
+});
+
+test('links to one folder by two real paths share their locks', async () => {
+  const [folder, alias] = [quickFolder(), `${quickFolder()}/alias`];
+  symlinkSync(folder, alias);
+  // As for a second mount, which is not resolved.
+  replaceDisk({ realPath: (path) => path });
+  await using db = (await openByHand(quickFolder())).db;
+  await db.linkFile('ONE', folder);
+  await db.linkFile('TWO', alias);
+  await (await (await db.session()).open('ONE')).readu('A');
+  expect(await (await (await db.session()).open('TWO')).readu('A', { wait: false })).toMatchObject({
+    status: 'locked',
+  });
+});
 
 test('select gives each record once on a disk whose listings miss what is renamed meanwhile', async () => {
   // Where there is a tmpfs, this is one. It has more records than a listing keeps in memory.

@@ -1,5 +1,5 @@
 // The locks folder holds no data, but losing it while the database is open must not give one lock to two holders.
-import { cpSync, renameSync, rmSync, truncateSync } from 'node:fs';
+import { cpSync, existsSync, renameSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { becomes, failsWith, found, type Site, test } from './support/site.js';
@@ -41,6 +41,53 @@ describe.runIf(process.platform === 'linux').concurrent('while a holder is stopp
     await next.file.release('A');
     expect(await holder.file.readu('A')).toEqual(found('new'));
   });
+});
+
+test('two processes that go on after the folder is deleted use one journal again', async ({ site }) => {
+  const parties = [await (await site.here()).party('a'), await (await site.process()).party('b')];
+  const [a, b] = parties;
+  // Several times, since the numbers of the segments begin again.
+  for (const id of ['A', 'B', 'C']) {
+    await Promise.all(parties.map(({ host }) => becomes(host, 'together')));
+    await a.file.readu(id);
+    expect(await b.file.readu(id, { wait: false })).toMatchObject({ status: 'locked' });
+    const before = site.lockFiles('.member');
+    renameSync(join(site.path, 'locks'), join(site.folder, id));
+    const rejoined = () =>
+      (existsSync(join(site.path, 'locks')) ? site.lockFiles('.member') : []).filter((path) => !before.includes(path));
+    await until(() => rejoined().length, 2);
+  }
+});
+
+test('a journal that is cut and grows again does not give a lock to two', async ({ site }) => {
+  const a = await (await site.here()).party('a');
+  const host = await site.process();
+  const b = await host.party('b');
+  await b.file.write('A', ['old']);
+  await a.file.recordlocku('B');
+  await host.stop();
+  const journal = site.lockFiles('.journal').sort().at(-1);
+  const { size } = statSync(journal);
+  await a.file.readu('A');
+  const grown = statSync(journal).size;
+  const { code } = await a.run(
+    ({ file }, journal, size, grown) => {
+      // In one step with the write, so that no round of the keeper finds the file short.
+      const fs = process.getBuiltinModule('node:fs');
+      const entry = fs.readFileSync(journal).subarray(2 * size - grown, size);
+      fs.truncateSync(journal, size);
+      fs.appendFileSync(journal, entry);
+      return file.write('A', ['stale']).then(
+        () => ({}),
+        ({ code }) => ({ code }),
+      );
+    },
+    journal,
+    size,
+    grown,
+  );
+  host.resume();
+  expect([code, await b.file.read('A')]).toEqual(['LOCK_LOST', found('old')]);
 });
 
 test('a moved folder is an error for every statement and every waiter, until it is moved back', async ({ site }) => {

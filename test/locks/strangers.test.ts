@@ -1,7 +1,7 @@
 // What a process concludes about others whose life or kernel it cannot be sure of.
 import { spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { open } from 'readu';
 import { describe, expect, onTestFinished, vi } from 'vitest';
@@ -9,8 +9,10 @@ import { Leases } from '../../dist/locks/leases.js';
 import { Members } from '../../dist/locks/members.js';
 import { clock } from '../../dist/os/clock.js';
 import { disk } from '../../dist/os/disk.js';
+import { lease } from '../../dist/os/lease.js';
 import { machine } from '../../dist/os/machine.js';
 import { openByHand } from '../storage/support/open.mjs';
+import { openStock } from '../storage/support/stock.js';
 import { expectError, tempFolder } from '../support/database.js';
 import { count, tallies } from './support/counting.js';
 import { lockedBy, NO_WAIT, test } from './support/site.js';
@@ -99,6 +101,29 @@ test.runIf(process.platform === 'linux')(
     expect(await db.locks()).toEqual([]);
   },
 );
+
+test('a lease moves while a long load keeps its timer waiting', async () => {
+  const path = tempFolder();
+  {
+    await using stock = await openStock(path, { durability: 'os' });
+    for (let id = 0; id < 2000; id++) await stock.file.write(id, ['.'.repeat(1000)]);
+  }
+  rmSync(`${path}/log/index`);
+  let late = 0;
+  const { now } = clock;
+  const { read } = disk;
+  const spies = [
+    vi.spyOn(clock, 'now').mockImplementation(() => now() + late),
+    vi.spyOn(disk, 'read').mockImplementation((fd, target, start, length, position) => {
+      if (length > 100_000) late += 1100;
+      return read(fd, target, start, length, position);
+    }),
+    vi.spyOn(lease, 'take'),
+  ];
+  onTestFinished(() => void spies.map((spy) => spy.mockRestore()));
+  await using _ = await openStock(path);
+  expect(spies[2].mock.calls.length).toBeGreaterThan(6);
+});
 
 describe('a lease', () => {
   function watchLease() {

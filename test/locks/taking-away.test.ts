@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { becomes, failsWith, found, type Site, test } from './support/site.js';
 import { stopBefore } from './support/stopping.js';
+import { until } from './support/until.js';
 
 const LAST_STEP = { hashed: ['writeSync', '\\.log$'], directory: ['renameSync', '/STOCK/A( |$)'] } as const;
 
@@ -75,6 +76,23 @@ describe.runIf(process.platform === 'linux').concurrent('a write that has passed
     await written;
     expect(await other.file.read('A')).toEqual(found('old', 'once'));
   });
+});
+
+test.concurrent('a thread that is busy with the space lock holds up nobody for long', async ({ site }) => {
+  const other = await (await site.here()).party('other');
+  const busy = await (await site.thread()).party('busy');
+  const gate = new Int32Array(new SharedArrayBuffer(8));
+  const compacted = busy.run(({ db }, gate) => {
+    const started = Promise.all([db.compact(), db.compact(), db.compact()]);
+    Atomics.store(gate, 1, 1);
+    Atomics.wait(gate, 0, 0);
+    return started;
+  }, gate);
+  await until(() => Atomics.load(gate, 1), 1);
+  await other.file.write('A', ['.'.repeat(2 ** 21)]);
+  Atomics.store(gate, 0, 1);
+  Atomics.notify(gate, 0);
+  expect(await compacted).toHaveLength(3);
 });
 
 describe.runIf(process.platform === 'linux').concurrent('a stopped process holds up nobody', () => {

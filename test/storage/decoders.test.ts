@@ -164,7 +164,7 @@ describe('the lock journal', () => {
 
   function readAll(journal) {
     const found = [];
-    journal.read(journal.firstEntry, (words, at) => {
+    journal.read(journal.firstEntry, 0, (words, at) => {
       const text = at + Entry.op + Op.text;
       return found.push([
         words[at + Entry.op + Op.first],

@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { open } from 'readu';
 import { expect, test } from 'vitest';
 import { Segments } from '../../dist/storage/segments.js';
@@ -65,16 +65,17 @@ test.each(CASES)('a database of format %i opens whole, %s its snapshot', async (
   expect(await everything(db)).toEqual({ ...CONTENTS, NEW: { N1: ['new'] } });
 });
 
-test('format 1 is upgraded by its first open, and then misses its copy of a linked folder', async () => {
+test('format 1 is upgraded by its first open, and then misses a folder that is emptied or left out', async () => {
   const path = copyOfFixture();
   await (await open(path)).close();
   expect(JSON.parse(readFileSync(`${path}/readu.json`, 'utf8'))).toEqual({ format: 2, copies: [12] });
   await using db = await open(path);
   expect(await everything(db)).toEqual(CONTENTS);
   rmSync(`${path}/files/linked-12`, { recursive: true });
-  expect((await db.verify()).problems).toMatchObject([
-    { file: 'LINKED', message: expect.stringContaining('linked-12') },
-  ]);
+  rmSync(`${path}/files/4/LEGACY`, { recursive: true });
+  mkdirSync(`${path}/files/4/LEGACY`);
+  const { problems } = await db.verify();
+  expect(problems.map(({ file }) => file).sort()).toEqual(['LEGACY', 'LINKED']);
 });
 
 test('a database of format 1 that has lost the end of its log is reported, and not upgraded', async () => {

@@ -59,6 +59,20 @@ describe.each(['os', 'disk'])("under '%s'", (durability) => {
   });
 });
 
+test('the next write after an older segment is deleted is refused, also in a directory file', async () => {
+  const path = tempFolder();
+  await using stock = await openStock(path);
+  await stock.db.createFile('NOTES');
+  const notes = await stock.session.open('NOTES');
+  stock.keeper.context.store.roll();
+  await stock.file.write('A', ['first']);
+  // Longer than a tick of the file system's clock.
+  await setTimeout(20);
+  const [oldest] = segmentsOf(path);
+  rmSync(oldest);
+  for (const file of [notes, stock.file]) await expectError(file.write('A', ['second']), 'CORRUPT', oldest);
+});
+
 test('a write whose segment is deleted during its flush is not acknowledged', async () => {
   const path = tempFolder();
   await using stock = await openStock(path);

@@ -4,12 +4,13 @@ import { clock } from '../../os/clock.js';
 import type { Core } from '../core.js';
 import { fenceWrites, takeAway } from '../eviction.js';
 
-/** Longer than any step of compaction takes, so its holder's thread is blocked or paused in a debugger. */
-const LONGEST_SPACE_HOLD_MS = 10_000;
+/** Longer than a step of compaction takes, so its holder's thread is busy or paused in a debugger. */
+const LONGEST_SPACE_HOLD_MS = 4000;
 
 /** Takes the engine's own locks from stopped processes, which keep their users' locks but must hold up nobody's upkeep. */
 export class Displacement {
-  private space = { grant: '', since: 0 };
+  /** The time is the thread's, and not each grant's: one that is busy is granted the lock for each of its waiters. */
+  private space = { grant: '', thread: '', since: 0, wasStuck: false };
 
   constructor(private readonly core: Core) {}
 
@@ -31,10 +32,16 @@ export class Displacement {
   private stuckSpaceHold(stopped: ReadonlySet<string>): InternalHold[] {
     const { locks } = this.core;
     const node = locks.isMember && locks.firstHoldOn(SPACE_LOCK.file, SPACE_LOCK.id);
-    if (!node) return [];
+    if (!node) {
+      this.space.wasStuck = false;
+      return [];
+    }
     const hold = describeHold(locks.replica, node);
-    if (hold.grant !== this.space.grant) this.space = { grant: hold.grant, since: clock.now() };
-    return stopped.has(hold.member) || clock.now() - this.space.since > LONGEST_SPACE_HOLD_MS ? [hold] : [];
+    const { grant, thread } = hold;
+    const isSame = grant === this.space.grant || (this.space.wasStuck && thread === this.space.thread);
+    if (!isSame) this.space = { grant, thread, since: clock.now(), wasStuck: false };
+    this.space.wasStuck = clock.now() - this.space.since > LONGEST_SPACE_HOLD_MS;
+    return stopped.has(hold.member) || this.space.wasStuck ? [hold] : [];
   }
 
   /** All of an owner's locks go together, since it checks them together. */

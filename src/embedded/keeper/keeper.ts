@@ -54,6 +54,7 @@ export class Keeper {
     this.context = new Context(share, KEEPER_SLOT, giveUpSoon);
     const { store } = this.context;
     this.upkeep = new Upkeep(this.context);
+    store.index.onLongWork = () => this.membership.renewLease();
     this.displacement = new Displacement(this.context);
     this.membership = new Membership(this.context.locks, {
       joining: (first, serial) => this.upkeep.open(first, serial),

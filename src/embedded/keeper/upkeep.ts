@@ -4,18 +4,20 @@ import { clock } from '../../os/clock.js';
 import { disk } from '../../os/disk.js';
 import { installDurably, quietly } from '../../os/files.js';
 import { renameIfPresent } from '../../os/temporaries.js';
+import { upgradeDatabase } from '../../storage/database-folder.js';
 import { logBytes } from '../../storage/log-budget.js';
 import { openLog } from '../../storage/recovery.js';
 import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../../storage/snapshot.js';
 import { isBefore, NOWHERE, State } from '../../storage/store-layout.js';
 import { advanceWatermark, distrustUnflushed } from '../../storage/watermark.js';
 import type { Context } from '../context.js';
+import { tagFolders } from '../file-admin.js';
 
 const FLUSH_EVERY_MS = 1000;
 const FINISH_PENDING_EVERY_MS = 1000;
 const GLANCE_EVERY_MS = 500;
-/** A log of many segments is looked over less often, so that this takes about a two-hundredth of the time. */
-const GLANCE_SPACING = 200;
+/** A log of very many segments is looked over less often. */
+const GLANCE_MS_A_SEGMENT = 1;
 const SNAPSHOT_AFTER_IDLE_MS = 5000;
 /** A snapshot this small is written at every close. A larger one must save more reading than it costs to write. */
 const SMALL_SNAPSHOT_BYTES = 2 ** 20;
@@ -34,8 +36,10 @@ export class Upkeep {
 
   /** Opens the log for a process that is joining. */
   async open(first: boolean, writer: number): Promise<void> {
-    const { store, locks } = this.context;
+    const { store, locks, catalogue } = this.context;
     await openLog(store, writer, first ? locks.requireAnnounced : undefined);
+    if (first && store.isWhole)
+      await upgradeDatabase(catalogue.root, () => tagFolders(this.context, locks.requireAnnounced));
     this.marked = store.inspect(() => store.flushed);
     this.markedAt = clock.now();
   }
@@ -87,8 +91,8 @@ export class Upkeep {
     const began = clock.now();
     if (!now && began < this.nextGlanceAt) return store.isWhole;
     const isWhole = store.glance();
-    this.nextGlanceAt =
-      began + Math.min(Math.max(GLANCE_EVERY_MS, (clock.now() - began) * GLANCE_SPACING), 10 * GLANCE_EVERY_MS);
+    const segments = store.memory.words[State.segment] - store.memory.words[State.compacted];
+    this.nextGlanceAt = began + Math.max(GLANCE_EVERY_MS, segments * GLANCE_MS_A_SEGMENT);
     return isWhole;
   }
 
