@@ -3,6 +3,7 @@ export type ErrorCode =
   | 'ABORTED'
   | 'CLOSED'
   | 'COMMIT_UNKNOWN'
+  | 'CONFLICT'
   | 'CORRUPT'
   | 'DATABASE_NOT_FOUND'
   | 'DEADLOCK'

@@ -12,6 +12,7 @@ import type {
 import { closedError, describeValue, ReaduError, toReaduError } from '../errors.js';
 import { findEncoding } from '../records/encodings.js';
 import { type Id, toFileName, toId } from '../records/ids.js';
+import { fairly } from './fairness.js';
 import {
   CREATE_FILE_RULES,
   type CreateFileOptions,
@@ -70,16 +71,24 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   }
 
   /** CREATE-FILE: a file and its dictionary. It is a directory file unless `type` says otherwise. */
-  async createFile(name: string, options?: CreateFileOptions): Promise<void> {
-    checkOptions(options, CREATE_FILE_RULES);
-    await this.#define(name, { delimiter: options?.delimiter ?? 'mark', type: options?.type ?? 'directory' }, options);
+  createFile(name: string, options?: CreateFileOptions): Promise<void> {
+    return fairly(() => {
+      checkOptions(options, CREATE_FILE_RULES);
+      return this.#define(
+        name,
+        { delimiter: options?.delimiter ?? 'mark', type: options?.type ?? 'directory' },
+        options,
+      );
+    });
   }
 
   /** Names an existing folder, such as one that jBASE or OpenQM keeps, as a directory file. */
-  async linkFile(name: string, path: string | URL, options?: LinkFileOptions): Promise<void> {
-    checkOptions(options, LINK_FILE_RULES);
-    const delimiter = options?.delimiter ?? 'newline';
-    await this.#define(name, { delimiter, type: 'directory', path: toPath(path) }, options);
+  linkFile(name: string, path: string | URL, options?: LinkFileOptions): Promise<void> {
+    return fairly(() => {
+      checkOptions(options, LINK_FILE_RULES);
+      const delimiter = options?.delimiter ?? 'newline';
+      return this.#define(name, { delimiter, type: 'directory', path: toPath(path) }, options);
+    });
   }
 
   #define(
@@ -99,9 +108,8 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   }
 
   /** DELETE-FILE: the file, its records and its dictionary. The folder of a linked file is left as it is. */
-  async deleteFile(name: string): Promise<void> {
-    toFileName(name);
-    await this.#call(name, () => this.#engine.deleteFile(name));
+  deleteFile(name: string): Promise<void> {
+    return fairly(() => this.#call(toFileName(name), () => this.#engine.deleteFile(name)));
   }
 
   /** The names of the files, sorted. */
@@ -115,9 +123,9 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
     return definitions.sort((one, other) => (one.name < other.name ? -1 : 1));
   }
 
-  async session(options?: SessionOptions): Promise<Session<PickRead>> {
-    checkOptions(options, SESSION_RULES);
-    return await this.#call(undefined, async () => {
+  session(options?: SessionOptions): Promise<Session<PickRead>> {
+    return this.#call(undefined, async () => {
+      checkOptions(options, SESSION_RULES);
       const state = new SessionState(await this.#engine.openSession(options?.label), this.#settings);
       const session: Session<PickRead> = new Session(state, () => this.#sessions.delete(session));
       this.#sessions.add(session);
@@ -131,14 +139,18 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   }
 
   /** Takes locks away from their holders, and gives their number. A holder's next write throws LOCK_LOST. */
-  async unlock(options: UnlockOptions): Promise<number> {
+  unlock(options: UnlockOptions): Promise<number> {
+    return fairly(() => this.#unlock(options));
+  }
+
+  #unlock(options: UnlockOptions): Promise<number> {
     checkOptions(options, UNLOCK_RULES);
     const { port, file, id } = options ?? {};
     if (file === undefined && (port === undefined || id !== undefined)) {
       throw new ReaduError('INVALID_OPTION', 'unlock needs { port }, { file } or { file, id }');
     }
     const filter: UnlockFilter = { port, file, id: typeof id === 'number' ? toId(id) : id };
-    return await this.#call(file, () => this.#engine.unlock(filter));
+    return this.#call(file, () => this.#engine.unlock(filter));
   }
 
   /** Reads everything that is stored, and names each damaged record or region. */
@@ -170,7 +182,7 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   /** Closes this handle's sessions, which releases their locks, and its pools. Threads that attached keep their own. */
   close(): Promise<void> {
     this.#closing ??= this.#shutDown();
-    return this.#closing;
+    return fairly(() => this.#closing);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -190,7 +202,11 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
     }
   }
 
-  async #call<Result>(file: string | undefined, action: () => Promise<Result>): Promise<Result> {
+  #call<Result>(file: string | undefined, action: () => Promise<Result>): Promise<Result> {
+    return fairly(() => this.#track(file, action));
+  }
+
+  async #track<Result>(file: string | undefined, action: () => Promise<Result>): Promise<Result> {
     if (this.#closing) throw closedError('database');
     let call: Promise<Result> | undefined;
     try {

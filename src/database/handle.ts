@@ -1,12 +1,9 @@
-import type { EngineFile, Locked, LockRequest } from '../engine/engine.js';
+import type { EngineFile, Locked } from '../engine/engine.js';
 import { closedError } from '../errors.js';
 import { toId } from '../records/ids.js';
 import { nextTurn } from './fairness.js';
-import type { LockOptions } from './options.js';
 import type { RecordCodec } from './record-codec.js';
 import type { SessionState } from './session-state.js';
-
-export const NO_OPTIONS: LockOptions = {};
 
 /** The state of one open file, and the checks that every statement on it begins with. */
 export class Handle {
@@ -17,11 +14,6 @@ export class Handle {
     readonly file: EngineFile,
     readonly codec: RecordCodec,
   ) {}
-
-  async awaitOwnWrites(id: string): Promise<void> {
-    await Promise.allSettled(this.session.writesUnder(this.file, id) ?? []);
-    this.checkOpen();
-  }
 
   checkOpen(): void {
     this.session.checkOpen();
@@ -34,10 +26,6 @@ export class Handle {
     this.file.checkId(id);
     return id;
   }
-}
-
-export function toRequest({ wait, timeout, signal }: LockOptions, transient: boolean): LockRequest {
-  return { wait, timeout, signal, willRead: true, transient };
 }
 
 /** A retry loop with no sleep in it must still let the holder run. */

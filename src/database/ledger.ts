@@ -1,4 +1,5 @@
 import type { EngineFile, LockMode, RecordRef } from '../engine/engine.js';
+import type { Claim } from './claim.js';
 
 /** A lock as its session remembers it. `file` is the handle that it was taken through. */
 export interface HeldLock extends RecordRef {
@@ -6,6 +7,10 @@ export interface HeldLock extends RecordRef {
   mode: LockMode;
   /** The commits under way that rely on it. */
   writes: Set<Promise<void>> | undefined;
+  /** The update that owns it. */
+  update: Claim | undefined;
+  /** The running updates, outside any transaction, whose callbacks took it. */
+  keepers: Set<Claim> | undefined;
 }
 
 /** The locks that a session has taken and not released. The engine may since have taken some away. */
@@ -29,16 +34,16 @@ export class Ledger {
       this.earlier.set(latest.file.key, locks.set(latest.id, latest));
       this.earlierCount++;
     }
-    this.latest = { file, id, mode, writes: undefined };
+    this.latest = { file, id, mode, writes: undefined, update: undefined, keepers: undefined };
     return this.latest;
   }
 
-  readonly forget = (locks: readonly RecordRef[]): void => {
+  forget(locks: readonly RecordRef[]): void {
     for (const { file, id } of locks) {
       if (this.latest?.id === id && this.latest.file.key === file.key) this.latest = undefined;
       else if (this.earlier.get(file.key)?.delete(id)) this.earlierCount--;
     }
-  };
+  }
 
   inFile(file: EngineFile): HeldLock[] {
     const locks = [...(this.earlier.get(file.key)?.values() ?? [])];

@@ -4,57 +4,53 @@ import {
   type EngineFile,
   type EngineSession,
   type Granted,
-  type Locked,
-  type LockMode,
-  type LockRequest,
   type MaybePromise,
+  type RecordRef,
   WHOLE_FILE,
 } from '../engine/engine.js';
-import { abortedError, closedError, ReaduError, toReaduError } from '../errors.js';
+import { closedError, ReaduError } from '../errors.js';
+import { currentCallers } from './context.js';
 import { DIALECTS, type Dialect } from './dialects.js';
+import { nextTurn, turnIsDue } from './fairness.js';
 import { type HeldLock, Ledger } from './ledger.js';
 import type { Settings } from './options.js';
-import { Transaction } from './transaction.js';
-import { UpdateQueue } from './update-queue.js';
+import type { Transaction } from './transaction.js';
+import { Turns } from './turns.js';
+import { Errand } from './wait-graph.js';
+import { Work } from './work.js';
 
 const NONE: readonly never[] = [];
 
-/** The rules by which a session's statements take, keep and release locks, whatever the engine. */
+/** The rules by which a session's statements read, write, and keep and release locks, whatever the engine. */
 export class SessionState {
   readonly dialect: Dialect;
   readonly ledger = new Ledger();
-  readonly updates = new UpdateQueue();
+  readonly turns = new Turns(this);
+  /** Its requests and commits that wait in the engine. */
+  readonly queued = new Set<Errand>();
   closed = false;
-  private transaction: Transaction | undefined;
+  /** From its beginning until its locks are released. */
+  transaction: Transaction | undefined;
   /** Commits under way. Locks are not released wholesale until these have ended. */
   private readonly commits = new Set<Promise<void>>();
+  private readonly plainWork: Work;
 
   constructor(
     readonly engine: EngineSession,
     readonly settings: Settings,
   ) {
     this.dialect = DIALECTS[settings.emulation];
+    this.plainWork = new Work(this, undefined, false);
   }
 
   checkOpen(): void {
     if (this.closed) throw closedError('session');
   }
 
-  get activeTransaction(): Transaction | undefined {
-    return this.transaction?.ending ? undefined : this.transaction;
-  }
-
-  lock(file: EngineFile, id: string, mode: LockMode, request: LockRequest): MaybePromise<Granted | Locked> {
-    if (request.signal?.aborted) throw abortedError(request.signal);
-    const wanted = this.settings.readlIsExclusive ? 'exclusive' : mode;
-    const answer = this.engine.lock(file, id, wanted, request);
-    if (!(answer instanceof Promise)) return this.noteAnswer(file, id, wanted, answer);
-    return answer.then((settled) => {
-      // Another task of this session may have released or downgraded the lock since it was granted.
-      const stale =
-        settled.status === 'granted' && !this.closed && this.engine.holds?.(file, id, settled.mode) === false;
-      return stale ? this.lock(file, id, mode, request) : this.noteAnswer(file, id, wanted, settled);
-    });
+  /** For a statement other than `update`, at the moment when it is called. */
+  currentWork(): Work {
+    const callers = currentCallers();
+    return callers || this.transaction ? new Work(this, callers, false) : this.plainWork;
   }
 
   /** The commits to wait for before asking for a lock again, since they may change the record and release it. */
@@ -62,64 +58,60 @@ export class SessionState {
     return this.commits.size > 0 ? this.ledger.find(file, id)?.writes : undefined;
   }
 
-  private noteAnswer(
-    file: EngineFile,
-    id: string,
-    wanted: LockMode,
-    answer: Granted | Locked,
-  ): MaybePromise<Granted | Locked> {
-    if (answer.status === 'locked') return answer;
-    this.checkOpen();
-    const transaction = this.activeTransaction;
-    const held = this.ledger.find(file, id);
-    if (!held) {
-      const lock = this.ledger.add(file, id, answer.mode);
-      transaction?.noteTaken(lock);
-      return answer;
-    }
-    held.mode = answer.mode;
-    transaction?.noteRetaken(held, file);
-    if (wanted === answer.mode || !this.dialect.readlDowngrades || transaction) return answer;
-    held.mode = wanted;
-    const downgraded = this.engine.downgrade(file, id);
-    return downgraded ? downgraded.then(() => answer) : answer;
-  }
-
-  /** Puts a lock back as it was before a statement that then failed: `earlier`, in the mode `before`. */
-  async restore(file: EngineFile, id: string, earlier?: HeldLock, before?: LockMode): Promise<void> {
-    const held = this.ledger.find(file, id);
-    if (!held || this.closed) return;
-    if (held !== earlier) return this.release([held]);
-    if (before === 'exclusive' || held.mode === 'shared' || this.activeTransaction) return;
-    held.mode = 'shared';
-    await this.engine.downgrade(file, id);
-  }
-
-  release(locks: readonly HeldLock[]): MaybePromise<void> {
-    const transaction = this.activeTransaction;
-    if (transaction) {
-      for (const lock of locks) transaction.noteFate(lock, 'released');
-      return;
-    }
-    if (this.commits.size > 0 && locks.some((lock) => lock.writes)) return this.releaseAfterWrites(locks);
-    this.ledger.forget(locks);
-    return locks.length > 0 ? this.engine.unlock(locks) : undefined;
+  /** Releases those of the locks that are the statement's to release, or leaves that to its transaction. */
+  release(work: Work, locks: readonly HeldLock[]): MaybePromise<void> {
+    if (locks.length === 0) return;
+    work.checkNotRolledBack();
+    if (work.committing) return work.committing.outcome().then(() => this.releaseIfHeld(work, locks));
+    const own = locks.filter((lock) => work.mayUse(lock));
+    const { transaction } = work;
+    if (!transaction) return this.unlock(own, work);
+    for (const lock of own) transaction.noteFate(lock, 'released');
   }
 
   /** A lock is never released from under a write that another task, or a caller that did not await it, started. */
-  private async releaseAfterWrites(locks: readonly HeldLock[]): Promise<void> {
-    await Promise.allSettled(locks.flatMap((lock) => [...(lock.writes ?? NONE)]));
-    if (!this.closed) await this.release(this.stillHeld(locks));
+  unlock(locks: readonly HeldLock[], work?: Work): MaybePromise<void> {
+    if (this.commits.size > 0 && locks.some((lock) => lock.writes)) {
+      const writes = Promise.allSettled(locks.flatMap((lock) => [...(lock.writes ?? NONE)]));
+      return writes.then(() => (work ? this.releaseIfHeld(work, locks) : this.unlock(this.stillHeld(locks))));
+    }
+    if (locks.length === 0 || this.closed) return;
+    this.forget(locks);
+    return this.engine.unlock(locks);
+  }
+
+  private releaseIfHeld(work: Work, locks: readonly HeldLock[]): MaybePromise<void> {
+    if (!this.closed) return this.release(work, this.stillHeld(locks));
   }
 
   /** Lets all of the session's writes finish, and then releases locks. */
-  async releaseAfterCommits(choose: () => HeldLock[]): Promise<void> {
+  async releaseAfterCommits(work: Work, choose: () => HeldLock[]): Promise<void> {
     if (this.commits.size > 0) await Promise.allSettled(this.commits);
-    if (!this.closed) await this.release(choose());
+    await this.releaseIfHeld(work, choose());
   }
 
-  get(file: EngineFile, id: string, grant?: Granted): MaybePromise<Uint8Array | undefined> {
-    const own = this.activeTransaction?.find(file, id);
+  /** A lock that an update's callback took, and that is still held after it, no longer ends by itself. */
+  hardenIfLeftOver(lock: HeldLock): void {
+    if (!lock.keepers && !lock.update && !this.closed) this.engine.setTransient(lock.file, lock.id, false);
+  }
+
+  private readonly forget = (released: readonly RecordRef[]): void => {
+    this.ledger.forget(released);
+    for (const { update, keepers } of released as readonly HeldLock[]) {
+      update?.retract();
+      if (keepers) {
+        for (const keeper of keepers) {
+          keeper.retract();
+          this.turns.wake(keeper);
+        }
+      } else if (!update && this.transaction?.isCalling) {
+        this.turns.wake(this.transaction);
+      }
+    }
+  };
+
+  get(work: Work, file: EngineFile, id: string, grant?: Granted): MaybePromise<Uint8Array | undefined> {
+    const own = work.transaction?.writes.find(file, id);
     if (own && typeof own.content !== 'function') return own.content;
     const stored = grant?.prefetched ? grant.prefetched.bytes : this.engine.get(file, id);
     const edit = own?.content;
@@ -127,111 +119,124 @@ export class SessionState {
     return stored instanceof Promise ? stored.then(edit) : edit(stored);
   }
 
-  write(change: Change, keepLock: boolean): MaybePromise<void> {
-    const held = this.ledger.find(change.file, change.id);
-    if (this.settings.mustLock && held?.mode !== 'exclusive') this.requireFileLock(change.file);
-    const transaction = this.activeTransaction;
-    if (transaction) {
-      transaction.add(change);
-      if (held) transaction.noteFate(held, keepLock ? 'kept' : 'written');
-      return;
+  write(work: Work, change: Change, keepLock: boolean): MaybePromise<void> {
+    if (this.transaction || work.origin) {
+      const earlier = this.commitAheadOf(work, change);
+      if (earlier) return earlier.outcome().then(() => this.writeIfOpen(work, change, keepLock));
+      this.checkLateWrite(work, change);
     }
-    if (held?.writes && !keepLock) return this.writeThenRelease(change, held);
+    const held = this.heldFor(work, change.file, change.id);
+    if (this.settings.mustLock && held?.mode !== 'exclusive') this.requireFileLock(work, change.file);
+    const { transaction } = work;
+    if (transaction) {
+      const measured = this.buffer(transaction, change);
+      if (held) transaction.noteFate(held, keepLock ? 'kept' : 'written');
+      return measured;
+    }
+    if (held?.writes && !keepLock) return this.writeThenRelease(work, change, held);
     const relied = held ? [held] : undefined;
     const commit = relied
-      ? { changes: [change], relied, guarded: NONE, release: keepLock ? NONE : relied, onReleased: this.ledger.forget }
-      : this.plan([change], [change], NONE);
+      ? { changes: [change], relied, guarded: NONE, release: keepLock ? NONE : relied, onReleased: this.forget }
+      : this.plan(work, [change], [change], NONE);
     return this.track(this.engine.commit(commit), commit.relied);
   }
 
-  /** An earlier write that is under way may release `held` first, and a lock that is taken after that must stay. */
-  private async writeThenRelease(change: Change, held: HeldLock): Promise<void> {
-    await this.write(change, true);
-    if (!this.closed) await this.release(this.stillHeld([held]));
+  private writeIfOpen(work: Work, change: Change, keepLock: boolean): MaybePromise<void> {
+    this.checkOpen();
+    return this.write(work, change, keepLock);
   }
 
-  async clear(file: EngineFile): Promise<void> {
-    if (this.settings.mustLock) this.requireFileLock(file);
-    const transaction = this.activeTransaction;
-    if (!transaction) {
-      const plan = this.plan(NONE, [{ file, id: WHOLE_FILE }], NONE);
-      return this.track(this.engine.clear(file, plan), plan.relied);
+  /** The transaction that is committing, if this write is its work or follows one that joined it. */
+  private commitAheadOf(work: Work, { file, id }: RecordRef): Transaction | undefined {
+    const { transaction } = this;
+    if (transaction?.state !== 'committing') return undefined;
+    return work.committing || (!work.isOutside && transaction.writes.find(file, id)) ? transaction : undefined;
+  }
+
+  /** Refuses a write from the work of a transaction that has ended, if it counts on what ended with it. */
+  private checkLateWrite(work: Work, { file, id }: RecordRef): void {
+    work.checkNotRolledBack();
+    const { origin } = work;
+    if (
+      origin?.hasDropped({ file, id }) ||
+      (origin?.hasDropped({ file, id: WHOLE_FILE }) && !this.heldFor(work, file, id))
+    ) {
+      throw new ReaduError('LOCK_LOST', 'the lock ended with a transaction that did not await this write');
     }
-    for await (const id of this.select(file, '')) transaction.add({ file, id, content: undefined });
   }
 
-  async *select(file: EngineFile, prefix: string): AsyncGenerator<string, void> {
-    const own = this.activeTransaction?.changesIn(file);
+  /** An edit's size depends on the stored record. It takes its place at once, also where that must be fetched. */
+  private buffer({ writes }: Transaction, change: Change): MaybePromise<void> {
+    const { file, id, content } = change;
+    const stored = typeof content === 'function' && !writes.find(file, id) ? this.engine.get(file, id) : undefined;
+    if (!(stored instanceof Promise)) return writes.add(change, stored);
+    // If the read fails, so will the commit.
+    const known = stored.catch(() => undefined);
+    writes.add(change);
+    return known.then((bytes) => writes.measure(change, bytes));
+  }
+
+  /** An earlier write that is under way may release `held` first, and a lock that is taken after that must stay. */
+  private async writeThenRelease(work: Work, change: Change, held: HeldLock): Promise<void> {
+    await this.write(work, change, true);
+    await this.releaseIfHeld(work, [held]);
+  }
+
+  async clear(work: Work, file: EngineFile): Promise<void> {
+    const ids: string[] = [];
+    // All at once, so that a commit that does not await this has the whole of it or none.
+    if (work.transaction) for await (const id of this.select(work, file, '')) ids.push(id);
+    if (work.committing) await work.committing.outcome();
+    this.checkOpen();
+    this.checkLateWrite(work, { file, id: WHOLE_FILE });
+    if (this.settings.mustLock) this.requireFileLock(work, file);
+    if (work.begunIn?.isCalling) return work.begunIn.writes.addDeletes(file, ids);
+    const plan = this.plan(work, NONE, [{ file, id: WHOLE_FILE }], NONE);
+    return this.track(this.engine.clear(file, plan), plan.relied);
+  }
+
+  async *select(work: Work, file: EngineFile, prefix: string): AsyncGenerator<string, void> {
+    const own = work.transaction?.writes.changesIn(file);
     for await (const ids of this.engine.scan(file, prefix)) {
       for (const id of ids) if (!own?.has(id)) yield id;
+      if (turnIsDue()) await nextTurn();
     }
     for (const { id, content } of own?.values() ?? NONE) if (content && id.startsWith(prefix)) yield id;
   }
 
-  async transact<Result>(body: () => Result | Promise<Result>): Promise<Result> {
-    if (this.transaction) throw new ReaduError('TRANSACTION_ACTIVE', 'this session is already in a transaction');
-    const transaction = new Transaction();
-    this.transaction = transaction;
-    try {
-      const result = await body();
-      transaction.ending = true;
-      this.checkOpen();
-      const changes = transaction.changes();
-      const release = this.stillHeld(transaction.releasedByCommit());
-      const plan = this.plan(changes, changes, release);
-      const relied = [...new Set([...plan.relied, ...this.stillHeld(transaction.locks())])];
-      await this.track(this.engine.commit({ ...plan, relied }), relied);
-      return result;
-    } catch (error) {
-      const bodyFailed = !transaction.ending;
-      transaction.ending = true;
-      transaction.rolledBack = true;
-      if (!this.closed) await this.release(this.stillHeld(transaction.releasedByRollback()));
-      throw bodyFailed ? error : toReaduError(error);
-    } finally {
-      this.transaction = undefined;
-    }
-  }
-
   async close(): Promise<void> {
     this.closed = true;
-    this.updates.cancel(closedError('session'));
+    this.turns.cancel(closedError('session'));
     // A write that waits behind a file lock would otherwise keep the session open.
     await this.engine.cancelWaits();
     await Promise.allSettled(this.commits);
     await this.engine.close();
   }
 
-  private stillHeld(locks: readonly HeldLock[]): HeldLock[] {
+  stillHeld(locks: readonly HeldLock[]): HeldLock[] {
     return locks.filter((lock) => this.ledger.find(lock.file, lock.id) === lock);
   }
 
-  private requireFileLock(file: EngineFile): void {
-    if (!this.ledger.find(file, WHOLE_FILE)) {
-      throw new ReaduError(
-        'LOCK_REQUIRED',
-        'mustLock is set, and this session has neither the update lock nor the file lock',
-      );
-    }
-  }
-
   /** Each record that is touched relies on its own lock, or else on the file lock, or else is an unlocked write. */
-  private plan(
+  plan(
+    work: Work,
     changes: readonly Change[],
-    touched: readonly Omit<Change, 'content'>[],
+    touched: readonly RecordRef[],
     release: readonly HeldLock[],
   ): Commit & { relied: HeldLock[] } {
     const relied: HeldLock[] = [];
     const guarded: EngineFile[] = [];
     for (const { file, id } of touched) {
-      const held = this.ledger.find(file, id) ?? this.ledger.find(file, WHOLE_FILE);
+      const held = this.heldFor(work, file, id) ?? this.heldFor(work, file, WHOLE_FILE);
       if (held) relied.push(held);
       else if (this.dialect.writesAwaitFileLock && !guarded.some(({ key }) => key === file.key)) guarded.push(file);
     }
-    return { changes, relied, guarded, release, onReleased: this.ledger.forget };
+    const watcher = work.callers && guarded.length > 0 ? new Errand(work) : undefined;
+    if (watcher) work.need(watcher);
+    return { changes, relied, guarded, release, onReleased: this.forget, watcher };
   }
 
-  private track(commit: MaybePromise<void>, relied: readonly HeldLock[]): MaybePromise<void> {
+  track(commit: MaybePromise<void>, relied: readonly HeldLock[]): MaybePromise<void> {
     if (!commit) return;
     const forget = (): void => {
       this.commits.delete(commit);
@@ -241,5 +246,19 @@ export class SessionState {
     for (const lock of relied) lock.writes = (lock.writes ?? new Set<Promise<void>>()).add(commit);
     commit.then(forget, forget);
     return commit;
+  }
+
+  private heldFor(work: Work, file: EngineFile, id: string): HeldLock | undefined {
+    const held = this.ledger.find(file, id);
+    return held && work.mayUse(held) ? held : undefined;
+  }
+
+  private requireFileLock(work: Work, file: EngineFile): void {
+    if (!this.heldFor(work, file, WHOLE_FILE)) {
+      throw new ReaduError(
+        'LOCK_REQUIRED',
+        'mustLock is set, and this session has neither the update lock nor the file lock',
+      );
+    }
   }
 }

@@ -1,11 +1,13 @@
 import { describeValue, ReaduError, toReaduError } from '../errors.js';
 import type { DynArray } from '../records/dyn-array.js';
 import { DICTIONARY_PREFIX, toFileName } from '../records/ids.js';
+import { fairly } from './fairness.js';
 import { File } from './file.js';
 import { checkOptions, OPEN_FILE_RULES, type OpenFileOptions } from './options.js';
 import { RecordCodec } from './record-codec.js';
 import type { SessionState } from './session-state.js';
 import { Statements } from './statements.js';
+import { transact } from './transact.js';
 
 /** The owner of locks: what a port or a running program is to BASIC. */
 export class Session<PickRead extends boolean = false> implements AsyncDisposable {
@@ -31,7 +33,11 @@ export class Session<PickRead extends boolean = false> implements AsyncDisposabl
   }
 
   /** OPEN: a file by its name, or its dictionary as `'DICT NAME'`. `Item` types a collection file's records. */
-  async open<Item extends object = DynArray>(name: string, options?: OpenFileOptions): Promise<File<Item, PickRead>> {
+  open<Item extends object = DynArray>(name: string, options?: OpenFileOptions): Promise<File<Item, PickRead>> {
+    return fairly(() => this.#open<Item>(name, options));
+  }
+
+  async #open<Item extends object>(name: string, options: OpenFileOptions | undefined): Promise<File<Item, PickRead>> {
     const state = this.#state;
     state.checkOpen();
     checkOptions(options, OPEN_FILE_RULES);
@@ -51,25 +57,31 @@ export class Session<PickRead extends boolean = false> implements AsyncDisposabl
   }
 
   /** RELEASE with no arguments: frees every lock of this session. */
-  async releaseAll(): Promise<void> {
+  releaseAll(): Promise<void> {
     const state = this.#state;
-    state.checkOpen();
-    await state.releaseAfterCommits(() => state.ledger.all());
+    return fairly(() => {
+      state.checkOpen();
+      return state.releaseAfterCommits(state.currentWork(), () => state.ledger.all());
+    });
   }
 
   /** Commits the writes that this session makes while `body` runs, all or nothing. A throw rolls them back. */
-  async transaction<Result>(body: () => Result | Promise<Result>): Promise<Result> {
-    this.#state.checkOpen();
-    if (typeof body !== 'function') {
-      throw new ReaduError('INVALID_ARGUMENT', `transaction needs a function, not ${describeValue(body)}`);
-    }
-    return await this.#state.transact(body);
+  transaction<Result>(body: () => Result | Promise<Result>): Promise<Result> {
+    const work = this.#state.currentWork();
+    const run = (): Promise<Result> => {
+      this.#state.checkOpen();
+      if (typeof body !== 'function') {
+        throw new ReaduError('INVALID_ARGUMENT', `transaction needs a function, not ${describeValue(body)}`);
+      }
+      return transact(work, body);
+    };
+    return work.watch(fairly(run));
   }
 
   /** Ends the session's waits, lets its writes finish, and releases its locks. */
   close(): Promise<void> {
     this.#closing ??= this.#state.close().finally(this.#onClose);
-    return this.#closing;
+    return fairly(() => this.#closing);
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -1,12 +1,4 @@
-import {
-  type Change,
-  type Granted,
-  type Locked,
-  type LockMode,
-  type LockRequest,
-  type LockState,
-  WHOLE_FILE,
-} from '../engine/engine.js';
+import { type Change, type Granted, type Locked, type LockMode, type LockState, WHOLE_FILE } from '../engine/engine.js';
 import { closedError, toReaduError } from '../errors.js';
 import { NO_BYTES } from '../records/bytes.js';
 import { DynArray, encodeValue } from '../records/dyn-array.js';
@@ -14,10 +6,11 @@ import type { Encoding } from '../records/encodings.js';
 import { toId } from '../records/ids.js';
 import { fromMatrix, toMatrix } from '../records/matrix.js';
 import { replaceAt } from '../records/positions.js';
-import { nextTurn, turnIsDue } from './fairness.js';
+import { Claim } from './claim.js';
+import { fairly, nextTurn, turnIsDue } from './fairness.js';
 import { fieldValue, toField, toMatrixSize, toWritableField } from './fields.js';
-import { Handle, NO_OPTIONS, refusal, toRequest } from './handle.js';
-import type { HeldLock } from './ledger.js';
+import { Handle, refusal } from './handle.js';
+import { acquire, restore } from './locking.js';
 import {
   checkOptions,
   ENCODING_RULES,
@@ -28,16 +21,28 @@ import {
   type SelectOptions,
 } from './options.js';
 import type { Ok } from './results.js';
+import { Work } from './work.js';
 
 /** What a read gives or a write takes: the whole record, one field, or a matrix of fields. */
 export type Form = 'record' | 'value' | 'fields';
 
-const PLAIN_READ: LockRequest = { willRead: true };
-
 /** Runs the statements of one file handle. `File` gives them their names and types. */
 export class Statements extends Handle {
   /** `argument` is the field for the form 'value', and the size for 'fields'. */
-  async read(
+  read(
+    id: unknown,
+    mode: LockMode | undefined,
+    form: Form,
+    argument: unknown,
+    options: LockOptions | undefined,
+  ): Promise<object> {
+    const work = this.session.currentWork();
+    const statement = this.runRead(work, id, mode, form, argument, options);
+    return mode ? work.watch(statement, options) : statement;
+  }
+
+  private async runRead(
+    work: Work,
     rawId: unknown,
     mode: LockMode | undefined,
     form: Form,
@@ -47,8 +52,7 @@ export class Statements extends Handle {
     const { session, file } = this;
     let id: string | undefined;
     let grant: Granted | undefined;
-    let earlier: HeldLock | undefined;
-    let before: LockMode | undefined;
+    let claim: Claim | undefined;
     try {
       id = this.checkId(rawId);
       checkOptions(options, mode ? LOCK_RULES : ENCODING_RULES);
@@ -56,27 +60,28 @@ export class Statements extends Handle {
       if (form !== 'record') this.codec.requireFields();
       const number = form === 'record' ? 0 : form === 'value' ? toField(argument) : toMatrixSize(argument);
       if (mode) {
-        const transaction = session.activeTransaction;
-        while (session.writesUnder(file, id)) await this.awaitOwnWrites(id);
-        earlier = session.ledger.find(file, id);
-        before = earlier?.mode;
-        let answer = session.lock(file, id, mode, options ? toRequest(options, false) : PLAIN_READ);
+        claim = this.claim(work, id, mode, true, options);
+        let answer = acquire(this, claim);
         if (answer instanceof Promise) answer = await answer;
         if (answer.status === 'locked') return await refusal(answer);
         grant = answer;
         this.checkOpen();
-        transaction?.checkNotRolledBack();
+        work.checkNotRolledBack();
       }
-      let stored = session.get(file, id, grant);
+      let stored = session.get(work, file, id, grant);
       if (stored instanceof Promise) stored = await stored;
-      const result = this.present(id, stored && this.codec.decode(stored, encoding), form, number);
-      // Not under a new lock, which others would then wait longer for.
-      if ((!mode || before) && turnIsDue()) await nextTurn();
-      return result;
+      return this.present(id, stored && this.codec.decode(stored, encoding), form, number);
     } catch (error) {
-      if (grant && id) await session.restore(file, id, earlier, before);
+      if (claim) await restore(claim);
       throw toReaduError(error, file.name, id);
+    } finally {
+      if (turnIsDue(grant && !claim?.before)) await nextTurn();
     }
+  }
+
+  private claim(work: Work, id: string, mode: LockMode, willRead: boolean, options: LockOptions | undefined): Claim {
+    const wanted = this.session.settings.readlIsExclusive ? 'exclusive' : mode;
+    return new Claim(work, this.file, id, wanted, willRead, options);
   }
 
   private present(id: string, record: object | undefined, form: Form, number: number): object {
@@ -92,7 +97,22 @@ export class Statements extends Handle {
   }
 
   /** With no form, deletes. */
-  async write(
+  write(
+    id: unknown,
+    keepLock: boolean,
+    form: Form | undefined,
+    data: unknown,
+    field: unknown,
+    options: EncodingOptions | undefined,
+  ): Promise<void> {
+    const work = this.session.currentWork();
+    const statement = this.runWrite(work, id, keepLock, form, data, field, options);
+    // A write that is buffered waits for nobody.
+    return work.begunIn ? statement : work.watch(statement);
+  }
+
+  private async runWrite(
+    work: Work,
     rawId: unknown,
     keepLock: boolean,
     form: Form | undefined,
@@ -105,11 +125,12 @@ export class Statements extends Handle {
       id = this.checkId(rawId);
       checkOptions(options, ENCODING_RULES);
       const content = form && this.toContent(form, data, field, this.codec.encoding(options?.encoding));
-      const written = this.session.write({ file: this.file, id, content }, keepLock);
+      const written = this.session.write(work, { file: this.file, id, content }, keepLock);
       if (written) await written;
-      if (turnIsDue()) await nextTurn();
     } catch (error) {
       throw toReaduError(error, this.file.name, id);
+    } finally {
+      if (turnIsDue()) await nextTurn();
     }
   }
 
@@ -120,59 +141,67 @@ export class Statements extends Handle {
     if (form === 'fields') return codec.encode(fromMatrix(data, codec.limit), encoding);
     const position = [toWritableField(field)];
     const value = encodeValue(data, 1, codec.limit);
-    const edit = (stored: Uint8Array | undefined): Uint8Array => {
+    return (stored) => {
       const marked = stored ? codec.toMarked(stored, encoding) : NO_BYTES;
       return codec.fromMarked(replaceAt(marked, position, value, codec.limit), encoding);
     };
-    // A transaction runs the edit only at its end, and a value that can never be stored should fail here.
-    if (this.session.activeTransaction) edit(undefined);
-    return edit;
   }
 
   /** RECORDLOCKL and RECORDLOCKU or, with `wholeFile`, FILELOCK. */
-  async lock(
+  lock(id: unknown, wholeFile: boolean, mode: LockMode, options: LockOptions | undefined): Promise<Ok | Locked> {
+    const work = this.session.currentWork();
+    return work.watch(this.runLock(work, id, wholeFile, mode, options), options);
+  }
+
+  private async runLock(
+    work: Work,
     rawId: unknown,
     wholeFile: boolean,
     mode: LockMode,
     options: LockOptions | undefined,
   ): Promise<Ok | Locked> {
-    const { session, file } = this;
-    const transaction = session.activeTransaction;
     let id = WHOLE_FILE;
+    let claim: Claim | undefined;
     try {
       if (wholeFile) this.checkOpen();
       else id = this.checkId(rawId);
       checkOptions(options, LOCK_RULES);
-      while (session.writesUnder(file, id)) await this.awaitOwnWrites(id);
-      const earlier = session.ledger.find(file, id);
-      const before = earlier?.mode;
-      let answer = session.lock(file, id, mode, options ?? NO_OPTIONS);
+      claim = this.claim(work, id, mode, false, options);
+      let answer = acquire(this, claim);
       if (answer instanceof Promise) answer = await answer;
       if (answer.status === 'locked') return await refusal(answer);
-      if (this.closed || transaction?.rolledBack) await session.restore(file, id, earlier, before);
       this.checkOpen();
-      transaction?.checkNotRolledBack();
+      work.checkNotRolledBack();
       return { status: 'ok' };
     } catch (error) {
-      throw toReaduError(error, file.name, id);
+      if (claim) await restore(claim);
+      throw toReaduError(error, this.file.name, id);
+    } finally {
+      if (turnIsDue(claim?.lock && !claim.before)) await nextTurn();
     }
   }
 
   /** With `wholeFile`, FILEUNLOCK. */
   async release(rawId: unknown, wholeFile: boolean): Promise<void> {
+    const { session, file } = this;
     try {
       this.checkOpen();
-      const held = this.session.ledger.find(this.file, wholeFile ? WHOLE_FILE : toId(rawId));
-      const released = held && this.session.release([held]);
+      const work = session.currentWork();
+      const id = wholeFile ? WHOLE_FILE : toId(rawId);
+      // If the lock that it means ended with its transaction, any that the session has now is another task's.
+      const held = work.origin?.forgetDropped({ file, id }) ? undefined : session.ledger.find(file, id);
+      const released = held && session.release(work, [held]);
       if (released) await released;
-      if (turnIsDue()) await nextTurn();
     } catch (error) {
-      throw toReaduError(error, this.file.name);
+      throw toReaduError(error, file.name);
+    } finally {
+      if (turnIsDue()) await nextTurn();
     }
   }
 
   releaseAll(): Promise<void> {
-    return this.run(() => this.session.releaseAfterCommits(() => this.session.ledger.inFile(this.file)));
+    const { session, file } = this;
+    return this.run(() => session.releaseAfterCommits(session.currentWork(), () => session.ledger.inFile(file)));
   }
 
   lockState(rawId: unknown): Promise<LockState> {
@@ -180,46 +209,59 @@ export class Statements extends Handle {
   }
 
   clear(): Promise<void> {
-    return this.run(() => this.session.clear(this.file));
+    const work = this.session.currentWork();
+    return work.watch(this.run(() => this.session.clear(work, this.file)));
   }
 
   async *select(options: SelectOptions | undefined): AsyncGenerator<string, void> {
+    const { session, file } = this;
     try {
       this.checkOpen();
       checkOptions(options, SELECT_RULES);
-      for await (const id of this.session.select(this.file, options?.prefix ?? '')) {
+      for await (const id of session.select(session.currentWork(), file, options?.prefix ?? '')) {
         yield id;
+        if (turnIsDue()) await nextTurn();
         this.checkOpen();
       }
     } catch (error) {
-      throw toReaduError(error, this.file.name);
-    }
-  }
-
-  async close(): Promise<void> {
-    const { session, file } = this;
-    if (this.closed || session.closed) return;
-    this.closed = true;
-    session.updates.cancel(closedError('file handle'), file);
-    try {
-      await session.engine.cancelWaits(file);
-      const { closeReleasesWholeFile } = session.dialect;
-      await session.releaseAfterCommits(() =>
-        session.ledger.inFile(file).filter((lock) => closeReleasesWholeFile || lock.file === file),
-      );
-    } catch (error) {
       throw toReaduError(error, file.name);
+    } finally {
+      if (turnIsDue()) await nextTurn();
     }
   }
 
-  private async run<Result>(statement: () => Result | Promise<Result>): Promise<Result> {
-    try {
-      this.checkOpen();
-      const result = await statement();
-      if (turnIsDue()) await nextTurn();
-      return result;
-    } catch (error) {
-      throw toReaduError(error, this.file.name);
+  close(): Promise<void> {
+    return this.closed || this.session.closed ? fairly(() => {}) : this.run(() => this.shutDown());
+  }
+
+  private async shutDown(): Promise<void> {
+    const { session, file } = this;
+    const caller = session.currentWork();
+    this.closed = true;
+    session.turns.cancel(closedError('file handle'), file);
+    await session.engine.cancelWaits(file);
+    if (caller.committing) await caller.committing.outcome();
+    // The work of a transaction that has ended must not release what other handles have taken since.
+    const isLate = caller.origin?.ended === true && caller.origin.isRecognised;
+    const wholeFile = session.dialect.closeReleasesWholeFile && !isLate;
+    await session.releaseAfterCommits(caller.isRolledBack ? new Work(session, undefined, false) : caller, () =>
+      session.ledger.inFile(file).filter((lock) => wholeFile || lock.file === file),
+    );
+    // An update through this handle can no longer write, however long its callback takes.
+    for (const lock of session.ledger.inFile(file)) {
+      const { update } = lock;
+      if (update?.file === file && update.isCalling) await session.release(update.work, session.stillHeld([lock]));
     }
+  }
+
+  private run<Result>(statement: () => Result | Promise<Result>): Promise<Result> {
+    return fairly(async () => {
+      try {
+        this.checkOpen();
+        return await statement();
+      } catch (error) {
+        throw toReaduError(error, this.file.name);
+      }
+    });
   }
 }

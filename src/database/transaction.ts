@@ -1,41 +1,44 @@
-import type { Change, EngineFile } from '../engine/engine.js';
+import type { EngineFile, RecordRef } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
+import type { Claim } from './claim.js';
 import type { HeldLock } from './ledger.js';
+import { Task } from './wait-graph.js';
+import { WriteBuffer } from './write-buffer.js';
+
+export function rolledBackError(): ReaduError {
+  return new ReaduError('ABORTED', 'the transaction in which this statement began was rolled back');
+}
+
+const keyOf = ({ file, id }: RecordRef): string => `${file.key}:${id}`;
 
 /** The writes that a transaction has buffered, and what becomes of each lock at its end. */
-export class Transaction {
-  private readonly files = new Map<number, Map<string, Change>>();
+export class Transaction extends Task {
+  state: 'open' | 'committing' | 'committed' | 'rolledBack' = 'open';
+  readonly writes = new WriteBuffer(this.session.engine.commitLimit);
+  /** Its lock requests and updates that are under way. */
+  readonly claims = new Set<Claim>();
+  /** Locks of an update in whose callback it runs, which it has asked for too. */
+  readonly borrowed = new Set<HeldLock>();
   /** Taken inside the transaction. */
   private readonly taken = new Set<HeldLock>();
   /** The last thing that a statement asked for each lock. */
-  private readonly fates = new Map<HeldLock, 'written' | 'released' | 'kept'>();
-  /** Set once the callback has ended, after which the session's statements are no part of it. */
-  ending = false;
-  rolledBack = false;
+  private readonly fates = new Map<HeldLock, 'written' | 'released' | 'kept' | 'retaken'>();
+  /** The update locks that its commit released although no statement had, so that its work may still count on them. */
+  private readonly dropped = new Set<string>();
+  private readonly atEnd: (() => void)[] = [];
 
-  /** For a statement that began inside the transaction and had to wait: it must not take effect by itself. */
-  checkNotRolledBack(): void {
-    if (this.rolledBack)
-      throw new ReaduError('ABORTED', 'the transaction in which this statement began was rolled back');
+  get isCalling(): boolean {
+    return this.state === 'open';
   }
 
-  find(file: EngineFile, id: string): Change | undefined {
-    return this.files.get(file.key)?.get(id);
+  /** Whether work that its callback started must still be told from other work. */
+  get isRecognised(): boolean {
+    return !this.session.closed && (this.state !== 'committed' || this.dropped.size > 0);
   }
 
-  add(change: Change): void {
-    const changes = this.files.get(change.file.key) ?? new Map<string, Change>();
-    this.files.set(change.file.key, changes);
-    const earlier = changes.get(change.id);
-    changes.set(change.id, earlier ? combine(earlier, change) : change);
-  }
-
-  changesIn(file: EngineFile): Map<string, Change> {
-    return new Map(this.files.get(file.key));
-  }
-
-  changes(): Change[] {
-    return [...this.files.values()].flatMap((changes) => [...changes.values()]);
+  /** Settles once it has committed or rolled back. */
+  outcome(): Promise<void> {
+    return new Promise((resolve) => this.atEnd.push(resolve));
   }
 
   noteTaken(lock: HeldLock): void {
@@ -48,38 +51,55 @@ export class Transaction {
       this.taken.add(lock);
       lock.file = through;
     }
-    this.fates.delete(lock);
+    this.fates.set(lock, 'retaken');
+    if (lock.update && lock.update.work.origin !== this) this.borrowed.add(lock);
   }
 
   noteFate(lock: HeldLock, fate: 'written' | 'released' | 'kept'): void {
     this.fates.set(lock, fate);
   }
 
-  locks(): HeldLock[] {
-    return [...new Set([...this.taken, ...this.fates.keys()])];
+  uses(lock: HeldLock): boolean {
+    return this.taken.has(lock) || this.fates.has(lock);
+  }
+
+  /** The locks that it has taken, written under or released. */
+  touched(): HeldLock[] {
+    return [...this.taken, ...[...this.fates.keys()].filter((lock) => !this.taken.has(lock) && this.isSettled(lock))];
   }
 
   releasedByCommit(): HeldLock[] {
-    return this.locks().filter((lock) => this.fates.get(lock) !== 'kept');
+    return this.touched().filter((lock) => this.fates.get(lock) !== 'kept');
   }
 
   /** A lock from before the transaction outlives a write that is undone, as it does a write that fails. */
   releasedByRollback(): HeldLock[] {
-    return this.locks().filter((lock) => this.taken.has(lock) || this.fates.get(lock) === 'released');
+    return this.touched().filter((lock) => this.taken.has(lock) || this.fates.get(lock) === 'released');
+  }
+
+  noteCommitted(released: readonly HeldLock[]): void {
+    this.state = 'committed';
+    for (const lock of released) if (lock.mode === 'exclusive' && !this.isSettled(lock)) this.dropped.add(keyOf(lock));
+  }
+
+  hasDropped(lock: RecordRef): boolean {
+    return this.dropped.size > 0 && this.dropped.has(keyOf(lock));
+  }
+
+  /** Gives whether it had been dropped. */
+  forgetDropped(lock: RecordRef): boolean {
+    return this.dropped.size > 0 && this.dropped.delete(keyOf(lock));
+  }
+
+  /** A timer that its callback set can keep it alive for long, so it lets go of all that it can. */
+  override end(): void {
+    super.end();
+    for (const each of [this.writes, this.claims, this.borrowed, this.taken, this.fates]) each.clear();
+    for (const resume of this.atEnd.splice(0)) resume();
+  }
+
+  /** Whether a write or a release came after the last request for the lock. */
+  private isSettled(lock: HeldLock): boolean {
+    return (this.fates.get(lock) ?? 'retaken') !== 'retaken';
   }
 }
-
-function combine(earlier: Change, later: Change): Change {
-  const first = earlier.content;
-  const second = later.content;
-  if (typeof second !== 'function') return later;
-  if (typeof first !== 'function') return { ...later, content: second(first) };
-  const edits = [...(editsOf.get(first) ?? [first]), second];
-  const content = (stored: Uint8Array | undefined): Uint8Array | undefined =>
-    edits.reduce((bytes, edit) => edit(bytes), stored);
-  editsOf.set(content, edits);
-  return { ...later, content };
-}
-
-/** The steps of a combined edit, kept flat so that thousands of WRITEVs to one record do not overflow the stack. */
-const editsOf = new WeakMap<object, ((stored: Uint8Array | undefined) => Uint8Array | undefined)[]>();

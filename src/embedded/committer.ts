@@ -142,8 +142,8 @@ export class Committer {
       // A lock that is lost is reported at once, however long it takes to join again.
       if (commit.relied.length > 0 && !locks.isMember) this.checkLocks(commit);
       await waits.membership(this.checkOpen);
-      if (guarded.length === 1 && (await this.awaitPass(guarded[0]))) break;
-      for (const file of guarded) if (await this.awaitPass(file)) this.dropPasses([file]);
+      if (guarded.length === 1 && (await this.awaitPass(guarded[0], commit))) break;
+      for (const file of guarded) if (await this.awaitPass(file, commit)) this.dropPasses([file]);
     }
     try {
       await write();
@@ -152,13 +152,14 @@ export class Committer {
     }
   }
 
-  private async awaitPass(file: EngineFile): Promise<boolean> {
+  private async awaitPass(file: EngineFile, { watcher }: Commit): Promise<boolean> {
     while (this.mustYield(file)) await new Promise<void>((resolve) => this.afterPass.push(resolve));
     this.checkOpen();
     this.countPass(file, 1);
     try {
       return (
-        (await this.context.waits.request(this.owner, file.key, PASS_ID, PASS_FLAGS, {}, file)).status === 'granted'
+        (await this.context.waits.request(this.owner, file.key, PASS_ID, PASS_FLAGS, { watcher }, file)).status ===
+        'granted'
       );
     } catch (error) {
       this.dropPasses([file]);

@@ -1,5 +1,6 @@
 import type {
   Commit,
+  CommitLimit,
   EngineFile,
   EngineSession,
   Granted,
@@ -16,12 +17,21 @@ import { Flag } from '../locks/layout.js';
 import { Kind } from '../locks/operation.js';
 import { quietly } from '../os/files.js';
 import { keeperGoneError } from '../shared/signals.js';
+import { Foot, Head, Item, MAX_FRAME_BYTES, Row } from '../storage/frame.js';
 import { scanFile } from '../storage/scan.js';
 import { Committer } from './committer.js';
 import type { Context } from './context.js';
 import { OpenFile } from './open-file.js';
 
+/** A commit is one frame of the log. */
+const COMMIT_LIMIT: CommitLimit = {
+  bytes: MAX_FRAME_BYTES - Head.size - Foot.size,
+  text: '1 GiB',
+  overheadOf: (id) => Item.size + Row.size + Buffer.byteLength(id),
+};
+
 export class EmbeddedSession implements EngineSession {
+  readonly commitLimit = COMMIT_LIMIT;
   private readonly owner: LockOwner;
   private readonly committer: Committer;
   private closing = false;
@@ -68,8 +78,8 @@ export class EmbeddedSession implements EngineSession {
     this.context.locks.submitSurely(this.owner, Kind.downgrade, file.key, 0, id);
   }
 
-  harden(file: EngineFile, id: string): void {
-    this.context.locks.submitSurely(this.owner, Kind.harden, file.key, 0, id);
+  setTransient(file: EngineFile, id: string, transient: boolean): void {
+    this.context.locks.submitSurely(this.owner, transient ? Kind.soften : Kind.harden, file.key, 0, id);
   }
 
   unlock(locks: readonly RecordRef[]): void {

@@ -87,6 +87,8 @@ export interface Commit {
   readonly release: readonly RecordRef[];
   /** Called as `release` is carried out, which may be before the flush and so before the commit resolves. */
   onReleased(release: readonly RecordRef[]): void;
+  /** For its wait for a file lock. */
+  readonly watcher?: WaitWatcher | undefined;
 }
 
 /** RECORDLOCKED: 3, 2, 1 for this session's file, update or read lock; negative, with a port, for another's. */
@@ -95,18 +97,47 @@ export interface LockState {
   port?: number;
 }
 
+/** A wait in an engine's queue. */
+export interface EngineWait {
+  /** Has the engine read its watcher again. The wait throws DEADLOCK if that closes a cycle. */
+  review(): void;
+  /** Ends the wait with this error, unless the grant comes first. */
+  fail(error: Error): void;
+}
+
+/** Says which locks cannot end before a wait does. With no watcher, those are its session's that are not transient. */
+export interface WaitWatcher {
+  /** The session's locks do not depend on this wait, but for those in `stuck`. */
+  readonly isApart: boolean;
+  /** Locks that do depend on it, transient or not, each with the port of its holder. */
+  readonly stuck: ReadonlyMap<RecordRef, number>;
+  /** Called when the wait begins, and with undefined when it ends. */
+  onWait(wait: EngineWait | undefined): void;
+}
+
 export interface LockRequest extends WaitOptions {
   /** The caller reads the record next. */
   willRead?: boolean | undefined;
   /**
-   * The lock is for an `update` call, which ends by itself whatever else its session waits for. Until
-   * {@link EngineSession.harden}, it does not count towards a deadlock.
+   * The lock is for an `update` call, which ends whatever else its session waits for. It counts towards a deadlock only
+   * through the waits that name it as `stuck`. A lock that the session has already does not become transient.
    */
   transient?: boolean | undefined;
+  watcher?: WaitWatcher | undefined;
+}
+
+/** How much one commit can carry. */
+export interface CommitLimit {
+  readonly bytes: number;
+  /** The limit, for a message. */
+  readonly text: string;
+  /** What a change takes beside its record. */
+  overheadOf(id: string): number;
 }
 
 export interface EngineSession {
   readonly port: number;
+  readonly commitLimit: CommitLimit;
   /** Throws FILE_NOT_FOUND. */
   openFile(name: string, dictionary: boolean): Promise<EngineFile>;
   /** Ends the waits made through this handle or, with none, all that are made from now on too. They throw CLOSED. */
@@ -117,8 +148,8 @@ export interface EngineSession {
   /** Whether a lock is still as it was granted, from an engine that can change it before the grant is delivered. */
   holds?(file: EngineFile, id: string, mode: LockMode): boolean;
   downgrade(file: EngineFile, id: string): MaybePromise<void>;
-  /** Makes a transient lock an ordinary one. */
-  harden(file: EngineFile, id: string): MaybePromise<void>;
+  /** For a lock that passes between the session and an `update`. It never fails. */
+  setTransient(file: EngineFile, id: string, transient: boolean): void;
   /** Ignores locks that are not held. */
   unlock(locks: readonly RecordRef[]): MaybePromise<void>;
   lockState(file: EngineFile, id: string): MaybePromise<LockState>;

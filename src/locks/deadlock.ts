@@ -1,14 +1,30 @@
 // The waits-for graph. Its vertices are waiters, because one session can wait for several locks at once.
-import { Claim, Flag, Lock, Session, Table, Waiter } from './layout.js';
+import { Claim, Flag, Hold, Lock, SERIAL, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
+import { holdsTiedTo, waitersTiedTo } from './ties.js';
 
 /** The waiters of a cycle through `start`, each waiting for the next, or undefined if there is none. */
 export function findCycle(nodes: Nodes, start: number): number[] | undefined {
   const session = nodes.get(start + Claim.session);
   // Nobody can be waiting for a session that has nothing but its place at the back of a queue.
   const isLast = !nodes.next(nodes.get(start + Waiter.queuedAt) + Lock.queue, Claim.inLock, start);
-  if (isLast && !nodes.get(session + Session.holds) && nodes.get(start + Claim.inSession) === start) return undefined;
+  const hasHolds = nodes.get(session + Session.holds) || nodes.get(start + Waiter.ties);
+  if (isLast && !hasHolds && nodes.get(start + Claim.inSession) === start) return undefined;
 
+  // While a waiter is being looked into, it counts as free, which ends the recursion.
+  const stuck = new Map([[start, true]]);
+  const isStuck = (waiter: number): boolean => {
+    if (!stuck.has(waiter)) stuck.set(waiter, false).set(waiter, findPath(nodes, waiter, start, isStuck) !== undefined);
+    return stuck.get(waiter) === true;
+  };
+  return findPath(nodes, start, start, isStuck);
+}
+
+/** Whether a waiter cannot be served before the one that the search is for. */
+type IsStuck = (waiter: number) => boolean;
+
+/** The waiters from `start` on, each waiting for the next and the last for `goal`. */
+function findPath(nodes: Nodes, start: number, goal: number, isStuck: IsStuck): number[] | undefined {
   const reachedFrom = new Map<number, number>();
   const expanded = new Set<number>();
   const frontier = [start];
@@ -20,14 +36,19 @@ export function findCycle(nodes: Nodes, start: number): number[] | undefined {
     };
     const waitFor = (claim: number): void => {
       const owner = nodes.get(claim + Claim.session);
-      if (owner === nodes.get(waiter + Claim.session) || nodes.has(claim, Flag.transient) || expanded.has(owner))
-        return;
+      if (owner === nodes.get(waiter + Claim.session)) return;
+      const isHold = !nodes.get(claim + SERIAL);
+      if (isHold && nodes.get(claim + Hold.ties)) for (const next of waitersTiedTo(nodes, claim)) reach(next);
+      if (nodes.has(claim, Flag.transient) || expanded.has(owner)) return;
       expanded.add(owner);
-      for (const next of nodes.list(owner + Session.waiters, Claim.inSession)) reach(next);
+      for (const next of nodes.list(owner + Session.waiters, Claim.inSession)) {
+        if (!nodes.has(next, Flag.apart)) reach(next);
+      }
     };
     const queue = nodes.get(waiter + Waiter.queuedAt);
-    (nodes.isFileLock(queue) ? followFileQueue : followRecordQueue)(nodes, waiter, reach, waitFor);
-    if (reachedFrom.has(start)) return tracePath(reachedFrom, start);
+    if (nodes.isFileLock(queue)) followFileQueue(nodes, waiter, reach, waitFor, isStuck);
+    else followRecordQueue(nodes, waiter, reach, waitFor);
+    if (reachedFrom.has(goal)) return tracePath(reachedFrom, start, goal);
   }
   return undefined;
 }
@@ -49,6 +70,12 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
     ahead;
     ahead = nodes.previous(list, Claim.inLock, ahead)
   ) {
+    // An upgrade has its place only for as long as its hold lasts.
+    const upgraded = nodes.holdOf(lock, nodes.get(ahead + Claim.session));
+    if (upgraded && nodes.get(ahead + Claim.session) !== nodes.get(waiter + Claim.session)) {
+      waitFor(upgraded);
+      continue;
+    }
     reach(ahead);
     if (!conflicts(ahead)) break;
     waitFor(ahead);
@@ -56,7 +83,7 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
   }
 }
 
-function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edge): void {
+function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edge, isStuck: IsStuck): void {
   const fileLock = nodes.fileLockOf(waiter);
   const list = fileLock + Lock.queue;
   for (const hold of nodes.list(fileLock + Lock.holders, Claim.inLock)) waitFor(hold);
@@ -65,8 +92,15 @@ function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edg
       const hold = nodes.get(session + Session.waiters) && nodes.holdInFile(session, fileLock, Flag.transient);
       if (hold) waitFor(hold);
     }
+    for (const other of nodes.list(Table.waiters, Waiter.inTable)) {
+      for (const hold of holdsTiedTo(nodes, other)) if (nodes.fileLockOf(hold) === fileLock) waitFor(hold);
+    }
   }
-  if (mayYetPass(nodes, waiter)) return;
+  const foremost = foremostRequest(nodes, waiter, isStuck);
+  if (foremost !== waiter) {
+    if (foremost) reach(foremost);
+    return;
+  }
   for (
     let ahead = nodes.previous(list, Claim.inLock, waiter);
     ahead;
@@ -79,34 +113,36 @@ function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edg
 }
 
 /**
- * Whether a waiter in a file's queue may be served before the requests for the file lock that are ahead of it. It will
- * be once its session has a lock in the file, so only the session's foremost request there is sure to wait for them.
+ * A waiter in a file's queue passes the requests for the file lock ahead of it once its session has a lock in the file.
+ * So only the session's foremost request there waits for them, and the others for that one. It is 0 if the session has
+ * such a lock, or may get one from a record's queue.
  */
-function mayYetPass(nodes: Nodes, waiter: number): boolean {
+function foremostRequest(nodes: Nodes, waiter: number, isStuck: IsStuck): number {
   const fileLock = nodes.fileLockOf(waiter);
   const session = nodes.get(waiter + Claim.session);
-  if (nodes.has(waiter, Flag.writePass) || nodes.holdInFile(session, fileLock, Flag.writePass)) return true;
+  if (nodes.has(waiter, Flag.writePass) || nodes.holdInFile(session, fileLock, Flag.writePass)) return 0;
   const own = nodes
     .list(session + Session.waiters, Claim.inSession)
     .filter((each) => nodes.fileLockOf(each) === fileLock && !nodes.has(each, Flag.writePass));
-  if (own.length === 1) return false;
+  const isHeldBack = (each: number): boolean => nodes.get(each + Waiter.queuedAt) === fileLock;
   const wantsFile = (each: number): boolean => nodes.get(each + Claim.lock) === fileLock;
-  if (own.some((each) => nodes.get(each + Waiter.queuedAt) !== fileLock || wantsFile(each) !== wantsFile(waiter))) {
-    return true;
-  }
-  return own[0] !== waiter;
+  const mayPass = (each: number): boolean =>
+    isHeldBack(each) ? wantsFile(each) !== wantsFile(waiter) : !isStuck(each);
+  if (own.length === 1) return waiter;
+  const requests = new Set(own);
+  return own.some(mayPass) ? 0 : nodes.find(fileLock + Lock.queue, Claim.inLock, (each) => requests.has(each));
 }
 
-function tracePath(reachedFrom: Map<number, number>, start: number): number[] {
+function tracePath(reachedFrom: Map<number, number>, start: number, goal: number): number[] {
   const path: number[] = [];
-  for (let waiter = reachedFrom.get(start); waiter && waiter !== start; waiter = reachedFrom.get(waiter)) {
+  for (let waiter = reachedFrom.get(goal); waiter && waiter !== start; waiter = reachedFrom.get(waiter)) {
     path.push(waiter);
   }
   return [start, ...path.reverse()];
 }
 
 /**
- * The sessions that fill the table, if someone waits for room and every one of them is itself waiting. With no cycle
+ * The sessions that fill the table, if someone waits for room and each of their holds depends on a wait. With no cycle
  * among the locks, each of those waits leads to a wait for room, so none can end.
  */
 export function findRoomDeadlock(nodes: Nodes): number[] | undefined {
@@ -117,7 +153,8 @@ export function findRoomDeadlock(nodes: Nodes): number[] | undefined {
       nodes.find(session + Session.holds, Claim.inSession, (hold) => !nodes.has(hold, Flag.hidden) && matches(hold));
     if (!holdWhere(() => true)) return false;
     holders.push(session);
-    return !nodes.get(session + Session.waiters) || holdWhere((hold) => nodes.has(hold, Flag.transient)) !== 0;
+    const waits = nodes.find(session + Session.waiters, Claim.inSession, (waiter) => !nodes.has(waiter, Flag.apart));
+    return holdWhere((hold) => !nodes.get(hold + Hold.ties) && (!waits || nodes.has(hold, Flag.transient))) !== 0;
   });
   return free || holders.length === 0 ? undefined : holders;
 }

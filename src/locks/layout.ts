@@ -131,18 +131,29 @@ export const enum Claim {
 export const enum Hold {
   /** 0, or the number under which it was condemned. */
   condemned = 10,
-  size = 11,
+  ties = 11,
+  size = 12,
 }
 export const enum Waiter {
   inTable = 10,
   queuedAt = 12,
   maxLocks = 13,
-  size = 14,
+  ties = 14,
+  size = 15,
+}
+
+/** Says that a hold cannot end before a waiter does. It goes with either. */
+export const enum Tie {
+  hold = 1,
+  waiter = 2,
+  inHold = 3,
+  inWaiter = 5,
+  size = 7,
 }
 
 export const enum Flag {
   exclusive = 1,
-  /** It ends by itself, whatever its session waits for, and so is no part of a deadlock. */
+  /** It ends whatever its session waits for, and so is part of a deadlock only through its ties. */
   transient = 2,
   /** The engine's own: not listed, and not counted against `maxLocks`. */
   hidden = 4,
@@ -154,6 +165,8 @@ export const enum Flag {
   needsRoom = 32,
   /** Of a release: young waiters may be left for the releasing thread to overtake. */
   lazy = 64,
+  /** Of a waiter: only the holds that are tied to it depend on it. */
+  apart = 128,
 }
 
 /** A newcomer may overtake waiters that are all younger than this. */

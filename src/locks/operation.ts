@@ -18,6 +18,12 @@ export const enum Kind {
   dropFile = 11,
   /** Marks a hold as about to be revoked: no write passes its check any more, and nobody else has the lock yet. */
   condemn = 12,
+  /** Ties a hold, named by its file, id and in `second` its port, to a waiter. */
+  tie = 13,
+  /** Drops a waiter's ties, and sets its `apart` flag as `second` has it. */
+  untie = 14,
+  /** Makes a hold transient, which `harden` undoes. */
+  soften = 15,
   /** From here on, the operations that change who is a member. */
   join = 20,
   leave = 21,

@@ -3,6 +3,7 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { Claim, Flag, Hold, Lock, OVERTAKE_MICROS, SERIAL, SerialOf, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
+import { dropTies, waitersTiedTo } from './ties.js';
 
 const HOLD_FLAGS = Flag.exclusive | Flag.transient | Flag.hidden | Flag.writePass;
 
@@ -58,7 +59,8 @@ export class Queues {
     const fileLock = nodes.get(lock + Lock.fileLock);
     if (lock === fileLock) this.serveRecordsOf(fileLock);
     const waiter = nodes.allocateWithSerial(Waiter.size, SerialOf.waiter);
-    this.fillClaim(waiter, lock, session, flags);
+    this.fillClaim(waiter, lock, session, flags & (HOLD_FLAGS | Flag.apart));
+    memory.set(waiter + Waiter.ties, 0);
     memory.set(waiter + Waiter.maxLocks, maxLocks);
     memory.add(lock + Lock.wanted, 1);
     const heldBack = nodes.get(fileLock + Lock.holders) || nodes.get(fileLock + Lock.queue);
@@ -80,6 +82,7 @@ export class Queues {
     nodes.remove(Table.waiters, Waiter.inTable, waiter);
     this.memory.add(lock + Lock.wanted, -1);
     this.touched.add(lock);
+    dropTies(nodes, waiter + Waiter.ties);
     nodes.free(waiter, Waiter.size);
     // The session's other requests may have counted on this one to take them past a request for the file lock.
     if (nodes.get(nodes.get(lock + Lock.fileLock) + Lock.queue)) this.suspectWaitersOf(session);
@@ -95,7 +98,9 @@ export class Queues {
     nodes.remove(lock + Lock.holders, Claim.inLock, hold);
     nodes.remove(session + Session.holds, Claim.inSession, hold);
     this.count(fileLock, flags, -1);
+    dropTies(nodes, hold + Hold.ties);
     nodes.free(hold, Hold.size);
+    if (!(flags & Flag.exclusive) && nodes.get(session + Session.waiters)) this.demoteUpgrades(lock, session);
 
     if (nodes.get(Table.waitersForRoom)) this.touchWaiters((waiter) => nodes.has(waiter, Flag.needsRoom));
     if (lock === fileLock) this.touchWaiters((waiter) => nodes.fileLockOf(waiter) === fileLock);
@@ -178,7 +183,7 @@ export class Queues {
       } else if (!nodes.conflictingHold(fileLock, session, 0) && (!behindFileRequest || this.mayPass(waiter))) {
         this.unplace(waiter, false);
         this.place(waiter, lock);
-        this.suspect(waiter);
+        this.suspectWaitersOf(session);
         // It must be a holder before the next request for the file lock is looked at.
         this.serveRecord(lock);
         this.touched.add(fileLock);
@@ -217,9 +222,11 @@ export class Queues {
     let hold = own;
     if (own) {
       if (!this.merge(own, flags)) return own;
+      for (const waiter of waitersTiedTo(nodes, own)) this.suspect(waiter);
     } else {
       hold = nodes.allocate(Hold.size);
-      this.fillClaim(hold, lock, session, flags);
+      this.fillClaim(hold, lock, session, flags & HOLD_FLAGS);
+      this.memory.set(hold + Hold.ties, 0);
       this.memory.set(hold + Hold.condemned, 0);
       nodes.insert(lock + Lock.holders, Claim.inLock, hold);
       nodes.insert(session + Session.holds, Claim.inSession, hold);
@@ -281,6 +288,19 @@ export class Queues {
     nodes.insert(list, Claim.inLock, waiter, before);
     this.memory.set(waiter + Waiter.queuedAt, queue);
     this.touched.add(queue);
+  }
+
+  /** Without the read lock that put them at the head, they would keep another holder's upgrade waiting for ever. */
+  private demoteUpgrades(lock: number, session: number): void {
+    const { nodes } = this;
+    const upgrades = nodes
+      .list(lock + Lock.queue, Claim.inLock)
+      .filter((each) => nodes.get(each + Claim.session) === session);
+    for (const waiter of upgrades) this.unplace(waiter);
+    for (const waiter of upgrades) {
+      this.place(waiter, lock);
+      this.suspect(waiter);
+    }
   }
 
   /** A session's second request for a lock stands with its first, whose grant may be all that it needs. */
@@ -352,7 +372,7 @@ export class Queues {
     const { memory } = this;
     memory.set(claim + Claim.lock, lock);
     memory.set(claim + Claim.session, session);
-    memory.set(claim + Claim.flags, flags & HOLD_FLAGS);
+    memory.set(claim + Claim.flags, flags);
     memory.set(claim + Claim.seconds, this.seconds);
     memory.set(claim + Claim.micros, this.micros);
   }

@@ -17,6 +17,7 @@ import {
 import { Nodes } from './nodes.js';
 import { Kind, Op, textWords } from './operation.js';
 import { Queues, type Release } from './queues.js';
+import { addTie, dropTies } from './ties.js';
 
 /** One wait of a cycle. */
 export interface CycleStep {
@@ -50,7 +51,7 @@ export const NO_PORT = 0;
 
 /** What the `node` of an operation must be. */
 function subjectOf(kind: number): SerialOf {
-  if (kind === Kind.cancel) return SerialOf.waiter;
+  if (kind === Kind.cancel || kind === Kind.tie || kind === Kind.untie) return SerialOf.waiter;
   const isOfMember = kind === Kind.openSession || kind === Kind.closeThread || kind === Kind.goAlone;
   return isOfMember ? SerialOf.member : SerialOf.session;
 }
@@ -124,6 +125,10 @@ export class LockTable {
       case Kind.cancel:
         queues.dismiss(node);
         return DONE;
+      case Kind.tie:
+        return this.tie(node, nodes.lock(first, op, at + Op.text, false), second);
+      case Kind.untie:
+        return this.untie(node, second & Flag.apart);
       case Kind.openSession:
         return this.openSession(node, op, at);
       case Kind.closeSession:
@@ -152,6 +157,34 @@ export class LockTable {
     if (!refusal) return { status: 'created', node: waiter, serial, port: 0 };
     queues.dismiss(waiter);
     return refusal;
+  }
+
+  private tie(waiter: number, lock: number, port: number): Outcome {
+    const { nodes } = this;
+    const isNamed = (hold: number): boolean => nodes.get(nodes.get(hold + Claim.session) + Session.port) === port;
+    const hold = lock && nodes.find(lock + Lock.holders, Claim.inLock, isNamed);
+    if (!hold) return GONE;
+    addTie(nodes, hold, waiter);
+    const mayBeAwaited =
+      nodes.get(lock + Lock.wanted) ||
+      nodes.get(nodes.fileLockOf(hold) + Lock.queue) ||
+      nodes.isFileLock(lock) ||
+      nodes.get(Table.waitersForRoom);
+    return mayBeAwaited ? this.refuseIfDeadlocked(waiter) : DONE;
+  }
+
+  private untie(waiter: number, apart: number): Outcome {
+    const { nodes } = this;
+    const flags = nodes.get(waiter + Claim.flags);
+    dropTies(nodes, waiter + Waiter.ties);
+    this.memory.set(waiter + Claim.flags, (flags & ~Flag.apart) | apart);
+    return flags & Flag.apart && !apart ? this.refuseIfDeadlocked(waiter) : DONE;
+  }
+
+  private refuseIfDeadlocked(waiter: number): Outcome {
+    const deadlock = this.deadlockOf(waiter);
+    if (deadlock) this.queues.dismiss(waiter);
+    return deadlock ?? DONE;
   }
 
   /** A session that asks again for a lock that it is losing gives that one up, and takes its turn for a new one. */
@@ -201,9 +234,14 @@ export class LockTable {
     });
     if (cycle) return { status: 'deadlock', cycle };
     const holders = findRoomDeadlock(nodes);
-    return holders?.includes(nodes.get(waiter + Claim.session))
-      ? { status: 'full', ports: holders.map(portOf) }
-      : undefined;
+    return holders && this.isAwaitedBy(waiter, holders) ? { status: 'full', ports: holders.map(portOf) } : undefined;
+  }
+
+  /** Whether a hold of those who fill the table depends on this waiter. */
+  private isAwaitedBy(waiter: number, holders: number[]): boolean {
+    const { nodes } = this;
+    if (nodes.get(waiter + Waiter.ties)) return true;
+    return !nodes.has(waiter, Flag.apart) && holders.includes(nodes.get(waiter + Claim.session));
   }
 
   /** A cycle can also close without a new wait. Its victim is dismissed, asks again, and is told then. */
@@ -216,7 +254,7 @@ export class LockTable {
         if (nodes.isLive(suspect, queues.suspects[index + 1]) && findCycle(nodes, suspect)) victim = suspect;
       }
       const holders = victim ? undefined : findRoomDeadlock(nodes);
-      if (holders) victim = nodes.get(holders[0] + Session.waiters);
+      if (holders) victim = nodes.find(Table.waiters, Waiter.inTable, (waiter) => this.isAwaitedBy(waiter, holders));
       if (!victim) return;
       queues.dismiss(victim);
       queues.settle();
@@ -239,6 +277,8 @@ export class LockTable {
     } else if (kind === Kind.harden) {
       memory.set(hold + Claim.flags, nodes.get(hold + Claim.flags) & ~Flag.transient);
       queues.suspectWaitersOf(session);
+    } else if (kind === Kind.soften) {
+      memory.set(hold + Claim.flags, nodes.get(hold + Claim.flags) | Flag.transient);
     }
     return DONE;
   }

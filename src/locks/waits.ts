@@ -1,5 +1,5 @@
 import { onDeadline } from '../engine/deadline.js';
-import type { Granted, Locked, MaybePromise, WaitOptions } from '../engine/engine.js';
+import type { Granted, Locked, LockRequest, MaybePromise, RecordRef, WaitWatcher } from '../engine/engine.js';
 import { describeRecord, ReaduError } from '../errors.js';
 import { clock } from '../os/clock.js';
 import type { LockClient, LockOwner } from './client.js';
@@ -17,12 +17,18 @@ interface Wait {
   readonly flags: number;
   /** Whatever the caller wants to cancel it by. */
   readonly tag: object | undefined;
+  readonly watcher: WaitWatcher | undefined;
+  /** What the table has been told of its watcher. */
+  apart: number;
+  tied: Set<RecordRef> | undefined;
   /** Its waiter in the table, or 0 while this process is no member. */
   node: number;
   serial: number;
   epoch: number;
   end(answer: Granted | Locked | Error): void;
 }
+
+const apartFlag = (watcher: WaitWatcher | undefined): number => (watcher?.isApart ? Flag.apart : 0);
 
 /**
  * One thread's lock requests, and their waiting. The table is the only truth: a wake-up says just that a waiter may be
@@ -52,11 +58,13 @@ export class Waits {
     file: number,
     id: string,
     flags: number,
-    options: WaitOptions,
+    options: LockRequest,
     tag?: object,
   ): MaybePromise<Granted | Locked> {
     const noWait = options.wait === false || options.timeout === 0;
-    const outcome = this.client.request(owner, file, id, noWait ? flags | Flag.noWait : flags, this.maxLocks);
+    const { watcher } = options;
+    const apart = apartFlag(watcher);
+    const outcome = this.client.request(owner, file, id, flags | (noWait ? Flag.noWait : apart), this.maxLocks);
     if (outcome.status === 'exclusive') return EXCLUSIVE;
     const answer = this.toAnswer(outcome, owner);
     if (answer instanceof Error) throw answer;
@@ -69,6 +77,9 @@ export class Waits {
         id,
         flags,
         tag,
+        watcher,
+        apart,
+        tied: undefined,
         node: 0,
         serial: 0,
         epoch: 0,
@@ -77,6 +88,7 @@ export class Waits {
           this.all.delete(wait);
           this.bySerial.delete(wait.serial);
           this.updateKeepAlive();
+          watcher?.onWait(undefined);
           if (result instanceof Error) reject(result);
           else resolve(result);
         },
@@ -85,6 +97,7 @@ export class Waits {
       this.all.add(wait);
       this.noteQueued(wait, outcome);
       this.listen();
+      watcher?.onWait({ review: () => this.sendTies(wait), fail: (error) => this.giveUp(wait, error) });
     });
   }
 
@@ -196,12 +209,42 @@ export class Waits {
   private askAgain(wait: Wait): void {
     this.bySerial.delete(wait.serial);
     try {
-      const outcome = this.client.request(wait.owner, wait.file, wait.id, wait.flags, this.maxLocks);
+      wait.apart = apartFlag(wait.watcher);
+      wait.tied = undefined;
+      const outcome = this.client.request(wait.owner, wait.file, wait.id, wait.flags | wait.apart, this.maxLocks);
       const answer = this.toAnswer(outcome, wait.owner);
       if (answer) wait.end(answer);
       else this.noteQueued(wait, outcome);
     } catch (error) {
       wait.end(error as Error);
+    }
+    if (wait.watcher?.stuck.size) this.sendTies(wait);
+  }
+
+  /** Brings the table up to date with a wait's watcher. A waiter that is gone from it will ask again, and tell it then. */
+  private sendTies(wait: Wait): void {
+    const { client } = this;
+    if (!wait.watcher || !this.all.has(wait)) return;
+    const { stuck } = wait.watcher;
+    const apart = apartFlag(wait.watcher);
+    // It ends under the latch, before the wake-up from its own dismissal can make it ask again.
+    const send = (kind: Kind, file: number, second: number, id: string): void => {
+      if (!this.all.has(wait) || !this.isQueued(wait)) return;
+      const refusal = this.toAnswer(client.submit(kind, wait.node, wait.serial, file, second, id), wait.owner);
+      if (refusal) wait.end(refusal);
+    };
+    try {
+      client.inspect(() => {
+        if (apart !== wait.apart || [...(wait.tied ?? [])].some((lock) => !stuck.has(lock))) {
+          wait.apart = apart;
+          wait.tied = undefined;
+          send(Kind.untie, 0, apart, '');
+        }
+        for (const [lock, port] of stuck) if (!wait.tied?.has(lock)) send(Kind.tie, lock.file.key, port, lock.id);
+        wait.tied = new Set(stuck.keys());
+      });
+    } catch (error) {
+      if (this.all.has(wait)) this.abandon(wait, error as Error);
     }
   }
 

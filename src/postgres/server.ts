@@ -1,4 +1,5 @@
 import type { EngineOptions } from '../engine/engine.js';
+import type { Backend } from './backend.js';
 import type { Address } from './connections/address.js';
 import type { Connection } from './connections/connection.js';
 import { ConnectionPool } from './connections/connection-pool.js';
@@ -26,6 +27,8 @@ export class Server {
   readonly sweeper: Sweeper;
   readonly room: Room;
   /** Each session's answer to `db.unlock`, which ignores the ports of others. */
+  /** Those of the open sessions. */
+  readonly backends = new Set<Backend>();
   readonly revocationListeners = new Set<RevocationListener>();
 
   private constructor(address: Address, options: EngineOptions) {

@@ -20,10 +20,11 @@ import type { RevocationListener } from './locking/revocation.js';
 import { Scheduler } from './locking/scheduler.js';
 import type { Server } from './server.js';
 import { findFile } from './storing/catalogue.js';
-import { CommitClaim } from './storing/commit-claim.js';
+import { COMMIT_LIMIT, CommitClaim } from './storing/commit-claim.js';
 import { readRecord, scanIds } from './storing/reading.js';
 
 export class PostgresSession implements EngineSession {
+  readonly commitLimit = COMMIT_LIMIT;
   private readonly scheduler: Scheduler;
   private readonly commits = new Set<CommitClaim>();
   /** The grants that `db.unlock` has asked for and the next job will give up, by number. */
@@ -36,6 +37,7 @@ export class PostgresSession implements EngineSession {
   ) {
     this.scheduler = new Scheduler(server, backend);
     server.revocationListeners.add(this.revoke);
+    server.backends.add(backend);
   }
 
   static async open(server: Server, label: string | undefined): Promise<PostgresSession> {
@@ -95,11 +97,11 @@ export class PostgresSession implements EngineSession {
     });
   }
 
-  harden(file: EngineFile, id: string): Promise<void> | undefined {
+  setTransient(file: EngineFile, id: string, transient: boolean): void {
     const hold = this.backend.holdings.find({ file, id });
-    if (hold) this.backend.holdings.harden(hold);
-    // Any job makes the waits look for a deadlock again.
-    return hold && this.scheduler.hasWork ? this.run(async () => {}) : undefined;
+    if (!hold) return;
+    this.backend.holdings.setTransient(hold, transient);
+    if (!this.closed) this.scheduler.review();
   }
 
   unlock(locks: readonly RecordRef[]): Promise<void> {
@@ -173,6 +175,7 @@ export class PostgresSession implements EngineSession {
   async close(): Promise<void> {
     this.closed = true;
     this.server.revocationListeners.delete(this.revoke);
+    this.server.backends.delete(this.backend);
     await this.scheduler.run(() => this.backend.close());
     this.server.pool.leave();
   }

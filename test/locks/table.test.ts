@@ -1,8 +1,9 @@
 // The lock table's state machine under random operations. READU_SEED and READU_RUNS make a longer or another search.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BUCKET_COUNT, Flag, IMAGE_START, Table } from '../../dist/locks/layout.js';
+import { BUCKET_COUNT, Claim, Flag, Hold, IMAGE_START, Session, Table, Waiter } from '../../dist/locks/layout.js';
 import { Kind, Op } from '../../dist/locks/operation.js';
+import { addTie, dropTies } from '../../dist/locks/ties.js';
 import { BareTable, operations, steps } from './support/table-driver.js';
 import { checkCounters, checkHolds, describePicture, grantable, has, picture } from './support/table-model.js';
 
@@ -49,14 +50,17 @@ function check(numRuns: number, play: (all: Iterable<Int32Array>, maxLocks: numb
 }
 
 /**
- * Lets every session that is not waiting finish, and every transient lock end, until none can. Gives the waits that
+ * Lets every session that is not waiting finish, and every transient lock end, but for the holds that are tied to a
+ * wait, until none can. Gives the waits that
  * are left, and undoes it all. `apply` carries out each operation.
  */
 function playOut(apply: (words: Int32Array) => unknown) {
   for (apply(first.on(Kind.serveStranded, 0)); ; ) {
     const { holds, waits } = picture(first.nodes);
-    const isWaiting = (session: number) => waits.some((wait) => wait.session === session);
-    const ending = waits.length > 0 && holds.find((hold) => has(hold, Flag.transient) || !isWaiting(hold.session));
+    const isWaiting = (session: number) => waits.some((wait) => wait.session === session && !has(wait, Flag.apart));
+    const mayEnd = (hold) =>
+      !first.nodes.get(hold.node + Hold.ties) && (has(hold, Flag.transient) || !isWaiting(hold.session));
+    const ending = waits.length > 0 && holds.find(mayEnd);
     if (!ending) {
       first.memory.rollBack();
       return waits;
@@ -111,7 +115,13 @@ test('no deadlock is false: a request that is refused as one would have left ses
     table.queues.begin(0, words[Op.micros]);
     if (kind === Kind.request) table.queues.enqueue(lock(), session, words[Op.second], words[Op.third]);
     else if (kind === Kind.release) table.queues.release(nodes.holdOf(lock(), session), false);
-    else table.queues.touchWaiters(table.isStranded);
+    else if (kind === Kind.tie) {
+      const isNamed = (hold) => hold.lock === lock() && nodes.get(hold.session + Session.port) === words[Op.second];
+      addTie(nodes, picture(nodes).holds.find(isNamed).node, words[Op.node]);
+    } else if (kind === Kind.untie) {
+      dropTies(nodes, words[Op.node] + Waiter.ties);
+      memory.set(words[Op.node] + Claim.flags, nodes.get(words[Op.node] + Claim.flags) & ~Flag.apart);
+    } else table.queues.touchWaiters(table.isStranded);
     table.queues.settle();
   };
   check(runs, (all) => {

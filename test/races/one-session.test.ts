@@ -118,7 +118,7 @@ describe('a statement that is still waiting when its transaction is rolled back'
   });
 });
 
-test("an update's lock that a later transaction keeps is part of a deadlock", async () => {
+test("a transaction that begins during an update does not keep that update's lock", async () => {
   const { db, session, file, theirs } = await tempFile({ type: 'hashed' });
   await theirs.readu('B');
   const updated = file.update('A', async (record) => increment(record));
@@ -127,7 +127,7 @@ test("an update's lock that a later transaction keeps is part of a deadlock", as
     await file.readu('B');
   });
   await untilLocks(db, 'waiting');
-  await expectError(soon(theirs.readu('A')), 'DEADLOCK');
+  expect((await soon(theirs.readu('A'))).record.get(1)).toBe('1');
   await theirs.release('B');
   await transaction;
 });

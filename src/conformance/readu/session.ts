@@ -1,4 +1,5 @@
 // The kit's statements on a session of readu, in the thread that owns it.
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate } from 'node:timers/promises';
 import type { Database } from '../../database/database.js';
 import type { File } from '../../database/file.js';
@@ -16,7 +17,7 @@ import { fieldToText, toRecord } from './marks.js';
 export type FileNames = Readonly<Record<FileName, string>>;
 
 /** A collection file keeps the kit's text as the one member of an object. */
-type Item = DynArray | { text?: string };
+export type Item = DynArray | { text?: string };
 
 const ROLLBACK = new Error('rolled back');
 
@@ -25,6 +26,8 @@ export class ReaduSession implements StoreSession {
   private readonly handles = new Map<string, File<Item>>();
   private aborter = new AbortController();
   private transaction: { end(commit: boolean): void; done: Promise<void> } | undefined;
+  /** The async context of the open transaction's callback. An `update` from any other is no part of it. */
+  private context: AsyncResource | undefined;
 
   private constructor(
     private readonly session: Session,
@@ -37,7 +40,11 @@ export class ReaduSession implements StoreSession {
     return new ReaduSession(await database.session({ label: 'conformance' }), names);
   }
 
-  async execute(statement: Statement): Promise<Answer> {
+  execute(statement: Statement): Promise<Answer> {
+    return this.context ? this.context.runInAsyncScope(() => this.run(statement)) : this.run(statement);
+  }
+
+  private async run(statement: Statement): Promise<Answer> {
     const { op, id, field, data, wait } = statement;
     const key = statement.file + statement.handle;
     const file = this.handles.get(key) ?? (await this.session.open<Item>(this.names[statement.file]));
@@ -120,6 +127,7 @@ export class ReaduSession implements StoreSession {
         () =>
           new Promise<void>((resolve, reject) => {
             end = (commit) => (commit ? resolve() : reject(ROLLBACK));
+            this.context = new AsyncResource('ReaduTransaction');
             begun();
           }),
       );
@@ -129,6 +137,7 @@ export class ReaduSession implements StoreSession {
   }
 
   private async end(commit: boolean): Promise<void> {
+    this.context = undefined;
     this.transaction?.end(commit);
     await this.transaction?.done.catch((error) => {
       if (error !== ROLLBACK) throw error;
@@ -141,11 +150,11 @@ async function done(pending: Promise<void>): Promise<Answer> {
   return OK;
 }
 
-function toItem(file: File<Item>, text: string): Item {
+export function toItem(file: File<Item>, text: string): Item {
   return file.type === 'collection' ? { text } : toRecord(text);
 }
 
-function toText(item: object): string {
+export function toText(item: object): string {
   return 'toBytes' in item ? String(item) : ((item as { text?: string }).text ?? '');
 }
 

@@ -1,4 +1,4 @@
-import type { EngineFile } from '../../engine/engine.js';
+import type { EngineFile, WaitWatcher } from '../../engine/engine.js';
 import type { Want } from './lock-table.js';
 import type { Turn } from './turn.js';
 
@@ -12,6 +12,7 @@ export type Outcome = 'done' | 'busy' | 'full' | 'deadlock' | 'again';
 export interface Claim<Result> {
   /** The handles whose closing ends its wait. */
   readonly files: readonly EngineFile[];
+  readonly watcher: WaitWatcher | undefined;
   /** Its place among the requests for room, if it needs any. */
   readonly arrival?: number;
   /** What it waits for, and the stamp of its first refusal. They are set by an attempt that is refused. */

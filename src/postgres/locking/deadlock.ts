@@ -5,12 +5,15 @@
 // once do not see each other, and no cycle has two victims. What they missed is found from the queue: see lookout.ts.
 import { describeRecord, ReaduError } from '../../errors.js';
 import { type Blocker, blockersOf } from './blockers.js';
-import { Kind, keyOf } from './keys.js';
+import { apartKey, Kind, keyOf, tieKey } from './keys.js';
 import type { LockTable, Party, Want } from './lock-table.js';
 
-interface Step {
+interface Wait {
   readonly waiter: Party;
   readonly want: Want;
+}
+
+interface Step extends Wait {
   readonly blocker: Blocker;
 }
 
@@ -38,7 +41,7 @@ export function findDeadlockClosedBy(table: LockTable, port: number, want: Want)
   return findCycle(table, port, want, (party) => {
     // A session with several waits looks for itself between its turns.
     if (!party.queued || party.wants.length > 1) return false;
-    return !holders.has(party) || (party.queued.since - since || party.port - port) < 0;
+    return !(holders.has(party) || party.hasTies) || (party.queued.since - since || party.port - port) < 0;
   });
 }
 
@@ -49,42 +52,65 @@ function findCycle(
   waitsCount: (party: Party) => boolean,
 ): ReaduError | undefined {
   const victim = table.party(port);
-  const cycle = victim && findChain(table, victim, [want], new Set([port]), waitsCount);
+  if (!victim) return undefined;
+  // The table shows this wait only if it is queued or has a notice.
+  const own = [want, ...victim.wants.filter(({ number, mode }) => number !== want.number || mode !== want.mode)];
+  const cycle = findChain(
+    table,
+    [{ waiter: victim, want }],
+    (wait) => wait.want === want,
+    (party) => (party === victim ? own : waitsCount(party) ? party.wants : []),
+  );
   return cycle && new ReaduError('DEADLOCK', `deadlock: ${cycle.map(describe).join('; ')}`);
 }
 
 /** Whether the session with this port waits for one of `goals`, directly or through others. */
 export function leadsTo(table: LockTable, port: number, goals: ReadonlySet<number>): boolean {
   const waiter = table.party(port);
-  return Boolean(waiter && findChain(table, waiter, waiter.wants, goals, isQueued));
+  if (!waiter) return false;
+  const waits = waiter.wants.map((want) => ({ waiter, want }));
+  const wantsOf = (party: Party): readonly Want[] => (isQueued(party) || goals.has(party.port) ? party.wants : []);
+  return findChain(table, waits, (wait) => goals.has(wait.waiter.port), wantsOf) !== undefined;
 }
 
+/** The graph's vertices are waits, since a lock may depend on some of its session's waits and not on others. */
 function findChain(
   table: LockTable,
-  start: Party,
-  firstWants: readonly Want[],
-  goals: ReadonlySet<number>,
-  waitsCount: (party: Party) => boolean,
+  starts: readonly Wait[],
+  isGoal: (wait: Wait) => boolean,
+  wantsOf: (party: Party) => readonly Want[],
 ): Step[] | undefined {
-  const seen = new Set<Party>();
-  const search = (waiter: Party, wants: readonly Want[]): Step[] | undefined => {
-    seen.add(waiter);
-    for (const want of wants) {
-      for (const blocker of blockersOf(table, waiter, want).filter(staysInTheWay)) {
-        const { party } = blocker;
-        const goesOn = waitsCount(party) && !seen.has(party);
-        const rest = goals.has(party.port) ? [] : goesOn && search(party, party.wants);
+  const seen = new Set<Want>();
+  const tying = table.parties.filter((party) => party.hasTies);
+  const search = (waits: readonly Wait[]): Step[] | undefined => {
+    for (const { waiter, want } of waits) {
+      if (seen.has(want)) continue;
+      seen.add(want);
+      for (const blocker of blockersOf(table, waiter, want)) {
+        const next = [...new Set([blocker.party, ...tying])].flatMap((party) =>
+          wantsOf(party)
+            .filter((other) => dependsOn(blocker, want, party, other))
+            .map((other) => ({ waiter: party, want: other })),
+        );
+        const rest = next.some(isGoal) ? [] : search(next);
         if (rest) return [{ waiter, want, blocker }, ...rest];
       }
     }
     return undefined;
   };
-  return search(start, firstWants);
+  return search(starts);
 }
 
-/** A transient lock ends by itself, and a session with several waits gives up its place in each queue in turn. */
-function staysInTheWay({ party, number, holds }: Blocker): boolean {
-  return holds ? !party.held.has(keyOf(Kind.transient, number)) : party.wants.length === 1;
+/** Whether what stands in the way of `blocked` stays there for as long as `waiter` waits for `want`. */
+function dependsOn({ party, number, holds }: Blocker, blocked: Want, waiter: Party, want: Want): boolean {
+  const isTied = holds && waiter.held.has(tieKey(number, want.number));
+  // An update's callback may wait through another session. A tie to a lock that the waiter has too is about its own.
+  if (waiter !== party) return isTied && number !== blocked.file && !waiter.held.has(keyOf(Kind.lock, number));
+  // A session with several waits gives up its place in each queue in turn, and the share of the file that goes with it.
+  const staysQueued = party.wants.length === 1;
+  if (!holds) return staysQueued;
+  if (isTied || (staysQueued && want.file === number && party.queued)) return true;
+  return !party.held.has(keyOf(Kind.transient, number)) && !party.held.has(apartKey(want.number));
 }
 
 function describe({ waiter, want, blocker }: Step): string {

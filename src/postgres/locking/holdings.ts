@@ -56,13 +56,18 @@ export class Holdings {
     }
   }
 
-  harden(hold: Hold): void {
-    this.transients.delete(hold);
+  setTransient(hold: Hold, transient: boolean): void {
+    if (transient) this.transients.add(hold);
+    else this.transients.delete(hold);
   }
 
   /** How many of its locks do not end by themselves. */
   get lasting(): number {
     return this.size - this.transients.size;
+  }
+
+  isTransient(hold: Hold): boolean {
+    return this.transients.has(hold);
   }
 
   /** The numbers of the transient locks, and of the files in which there are no others. */

@@ -16,7 +16,7 @@ export const Kind = {
   wantsShared: 0x7263,
   wantsExclusive: 0x7264,
   wantsToWrite: 0x7265,
-  /** A notice that this session's lock on the number does not count towards a deadlock. */
+  /** A notice that this session's lock on the number ends whatever the session waits for, or a tie: see below. */
   transient: 0x7266,
   /** Held by one waiter, in the mode that it wants, until it is served. Its number is used for nothing else. */
   ticket: 0x7267,
@@ -32,6 +32,23 @@ export function keyOf(kind: Kind, number: number): bigint {
 
 export const kindOf = (key: bigint): number => Number(key >> NUMBER_BITS);
 export const numberOf = (key: bigint): number => Number(key & NUMBER_MASK);
+
+// Numbers stay far below 2^46, which leaves two bits of a `transient` key to mark two other notices.
+const TIE_BIT = 1n << 47n;
+const APART_BIT = 1n << 46n;
+const TIE_NUMBER_BITS = 23;
+
+/** A notice that the lock on `held` cannot end before this session's wait for `wanted` does. */
+export function tieKey(held: number, wanted: number): bigint {
+  const size = 2 ** TIE_NUMBER_BITS;
+  return keyOf(Kind.transient, (held % size) * size + (wanted % size)) | TIE_BIT;
+}
+
+/** A notice that only the locks which are tied to it depend on this session's wait for `wanted`. */
+export const apartKey = (wanted: number): bigint => keyOf(Kind.transient, wanted) | TIE_BIT | APART_BIT;
+
+export const isTie = (key: bigint): boolean =>
+  kindOf(key) === Kind.transient && (key & (TIE_BIT | APART_BIT)) === TIE_BIT;
 
 // The server does not record when a lock was granted, so a shared lock on a negative key, its stamp, says when.
 // From the top: the sign, a bit that is set for the start of a wait, the number's low bits, the clock's low bits.

@@ -4,6 +4,7 @@ import {
   type LockMode,
   type LockRequest,
   type RecordRef,
+  type WaitWatcher,
   WHOLE_FILE,
 } from '../../engine/engine.js';
 import type { Backend } from '../backend.js';
@@ -49,6 +50,10 @@ export class LockClaim implements Claim<Granted>, RecordRef {
 
   get files(): EngineFile[] {
     return [this.file];
+  }
+
+  get watcher(): WaitWatcher | undefined {
+    return this.request.watcher;
   }
 
   async attempt(turn?: Turn): Promise<Outcome> {
@@ -125,7 +130,7 @@ export class LockClaim implements Claim<Granted>, RecordRef {
   }
 
   private grant(hold: Hold, bytes: Uint8Array | undefined): Outcome {
-    if (!this.request.transient) this.backend.holdings.harden(hold);
+    if (!this.request.transient) this.backend.holdings.setTransient(hold, false);
     this.backend.forgetLost(this);
     this.result = { status: 'granted', mode: modeOf(hold), prefetched: this.request.willRead ? { bytes } : undefined };
     return 'done';

@@ -2,7 +2,7 @@
 import { type LockInfo, type LockMode, type LockState, WHOLE_FILE } from '../../engine/engine.js';
 import { DICTIONARY_PREFIX } from '../../records/ids.js';
 import { isTrue, type Queryable, type Row, toArray, toText } from '../connections/exchange.js';
-import { ageOf, isStamp, Kind, kindOf, numberOf, subjectFor, subjectOf } from './keys.js';
+import { ageOf, isStamp, isTie, Kind, kindOf, numberOf, subjectFor, subjectOf } from './keys.js';
 
 /** What a lock is on: a record, or a file if `number` is `file`. */
 export interface Target {
@@ -25,6 +25,7 @@ export interface Party {
   readonly held: Map<bigint, LockMode>;
   readonly stamps: Map<number, bigint>;
   readonly wants: Want[];
+  hasTies: boolean;
   /** The key for which its backend is in the server's queue now, and since when. */
   queued?: { key: bigint; mode: LockMode; since: number };
 }
@@ -64,7 +65,7 @@ export class LockTable {
     for (const row of rows) {
       if (row.pid === null) continue;
       const port = numberOf(BigInt(row.key));
-      byBackend.set(row.backend, { port, row, held: new Map(), stamps: new Map(), wants: [] });
+      byBackend.set(row.backend, { port, row, held: new Map(), stamps: new Map(), wants: [], hasTies: false });
     }
     for (const row of rows) {
       const party = byBackend.get(row.backend);
@@ -77,6 +78,7 @@ export class LockTable {
   private note(party: Party, row: Row): void {
     const key = BigInt(row.key);
     if (isStamp(key)) return void party.stamps.set(subjectOf(key), key);
+    party.hasTies ||= isTie(key);
     const mode = isTrue(row.exclusive) ? 'exclusive' : 'shared';
     // The start of a wait is null for a moment after it has begun.
     if (!isTrue(row.granted)) party.queued = { key, mode, since: Number(row.queued ?? this.now) };

@@ -1,5 +1,7 @@
 // Attempts that do not wait, and the LOCKED answer.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Locked } from '../../engine/engine.js';
+import { ReaduError } from '../../errors.js';
 import type { Backend } from '../backend.js';
 import type { Queryable } from '../connections/exchange.js';
 import { blockersOf } from './blockers.js';
@@ -7,11 +9,19 @@ import type { Claim, Outcome } from './claim.js';
 import { LockTable } from './lock-table.js';
 import { BRIEF_TURN_MS, Turn } from './turn.js';
 
+const MOST_ATTEMPTS = 200;
+/** After so many, an attempt waits a random while first, so that sessions which race for one row take turns. */
+const HASTY_ATTEMPTS = 3;
+const LONGEST_PAUSE_MS = 50;
+
 export async function attemptNow(claim: Claim<unknown>): Promise<Outcome> {
-  for (;;) {
+  for (let attempts = 1; attempts <= MOST_ATTEMPTS; attempts++) {
     const outcome = await claim.attempt();
     if (outcome !== 'again') return outcome;
+    if (attempts >= HASTY_ATTEMPTS) await sleep(Math.random() * Math.min(attempts, LONGEST_PAUSE_MS));
   }
+  const reason = `other sessions got in first ${MOST_ATTEMPTS} times in a row, so nothing was changed`;
+  throw new ReaduError('CONFLICT', reason);
 }
 
 /** Names who is in the way of a claim that was refused, if anyone still is. */
@@ -28,7 +38,7 @@ export async function findRefusal(
 }
 
 export async function attemptOrRefuse<Result>(backend: Backend, claim: Claim<Result>): Promise<Result | Locked> {
-  for (;;) {
+  for (let attempts = 0; attempts < MOST_ATTEMPTS; attempts++) {
     const outcome = await attemptNow(claim);
     if (outcome === 'done') return claim.result;
     if (outcome === 'full') return { status: 'locked', port: 0 };
@@ -37,4 +47,6 @@ export async function attemptOrRefuse<Result>(backend: Backend, claim: Claim<Res
     // It has let go, or this is an upgrade, which before PostgreSQL 17 passes the queue only if it is ready to wait.
     if ((await claim.attempt(new Turn(backend, BRIEF_TURN_MS))) === 'done') return claim.result;
   }
+  // Something that is no session of readu's has the key.
+  return { status: 'locked', port: 0 };
 }

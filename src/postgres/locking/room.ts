@@ -5,7 +5,7 @@ import type { LockTable, Want } from './lock-table.js';
 /** A session that is waiting. */
 export interface Waiter {
   readonly port: number;
-  /** How many locks it holds that do not end by themselves. */
+  /** How many of its locks cannot end while it waits. */
   readonly lasting: number;
   /** The arrival of its earliest request that waits for room, or Infinity. */
   readonly needsRoomSince: number;

@@ -17,12 +17,15 @@ import { LockTable, NOTICE_KINDS } from './lock-table.js';
 import { watchForDeadlock } from './lookout.js';
 import { attemptNow, attemptOrRefuse, findRefusal } from './refusal.js';
 import type { Waiter } from './room.js';
+import { countStuck, tieNotices } from './ties.js';
 import { BRIEF_TURN_MS, FOREVER, Turn } from './turn.js';
 
 /** The mean length of a turn in the server's queue, for one wait among several. */
 const TURN_MS = 50;
 /** How often to ask again where the server has no queue to wait in. */
 const POLL_MS = 10;
+/** How often a wait that has timed out looks for its blocker from within the queue. */
+const MOST_LOOKS = 100;
 
 interface Wait {
   readonly claim: Claim<unknown>;
@@ -58,7 +61,16 @@ export class Scheduler implements Background, Waiter {
   }
 
   get lasting(): number {
-    return this.backend.holdings.lasting;
+    return countStuck(this.backend, this.claims);
+  }
+
+  private get claims(): Claim<unknown>[] {
+    return [...this.waits].map(({ claim }) => claim);
+  }
+
+  /** Nobody can be waiting for a session that joins a queue at its end, unless a lock depends on that wait. */
+  private get mayBeAwaited(): boolean {
+    return this.lasting > 0 || this.claims.some(({ watcher }) => watcher?.stuck.size);
   }
 
   get needsRoomSince(): number {
@@ -77,6 +89,11 @@ export class Scheduler implements Background, Waiter {
       if (this.hasWork) await this.postNotices(this.waits);
       return job();
     });
+  }
+
+  /** Any job posts the notices, and makes the waits look for a deadlock again. */
+  review(): void {
+    if (this.hasWork && this.queue.isEmpty) void this.run(async () => {});
   }
 
   /** For a job that finds the connection lost. The waits that were made on it do not carry over. */
@@ -120,6 +137,10 @@ export class Scheduler implements Background, Waiter {
     };
     this.waits.add(wait);
     this.server.room.waiters.add(this);
+    wait.claim.watcher?.onWait({
+      review: () => this.review(),
+      fail: (error) => void this.run(() => this.giveUp(wait, error)),
+    });
     await this.note(wait, outcome);
   }
 
@@ -128,7 +149,7 @@ export class Scheduler implements Background, Waiter {
    * nobody in its way it is being granted, and a cancel would pass that grant to the next in the queue.
    */
   private async findBlocker(wait: Wait): Promise<Locked | undefined> {
-    while (this.waits.has(wait) && !wait.full) {
+    for (let looks = 0; looks < MOST_LOOKS && this.waits.has(wait) && !wait.full; looks++) {
       const refusal = await findRefusal(this.server.control, this.port, wait.claim);
       if (refusal || wait.noticed) return refusal;
       await sleep(BRIEF_TURN_MS);
@@ -157,6 +178,7 @@ export class Scheduler implements Background, Waiter {
 
   private remove(wait: Wait): void {
     this.waits.delete(wait);
+    wait.claim.watcher?.onWait(undefined);
     if (!this.hasWork) this.server.room.waiters.delete(this);
   }
 
@@ -190,6 +212,7 @@ export class Scheduler implements Background, Waiter {
     }
     if (this.hasWork) {
       for (const number of this.backend.holdings.transientNumbers()) notices.add(keyOf(Kind.transient, number));
+      for (const key of tieNotices(this.backend, this.server.backends, this.claims)) notices.add(key);
     }
     // If the connection has ended, the next attempt says so.
     await this.backend.post(notices).catch(() => {});
@@ -200,8 +223,7 @@ export class Scheduler implements Background, Waiter {
       const isPlain = this.waits.size === 1 && [...this.waits][0].claim.canQueue && !this.backend.hasNotices;
       if (!isPlain) for (const wait of [...this.waits]) await this.advance(wait);
       await this.postNotices(isPlain ? [] : this.waits);
-      // Nobody can be waiting for a session that holds nothing and joins a queue at its end.
-      if (this.lasting > 0) await this.breakDeadlocks();
+      if (this.mayBeAwaited) await this.breakDeadlocks();
       if (!this.hasWork || (!brief && !this.queue.isEmpty)) return;
 
       const wait = [...this.waits].find(({ claim }) => claim.canQueue);
@@ -213,7 +235,7 @@ export class Scheduler implements Background, Waiter {
       const turn = new Turn(this.backend, brief ? BRIEF_TURN_MS : patience);
       if (!brief) this.turn = turn;
       // If the other connection fails, the server still finds the cycle.
-      if (turn.patience === FOREVER && this.lasting > 0) this.watch(wait, turn).catch(() => {});
+      if (turn.patience === FOREVER && this.mayBeAwaited) this.watch(wait, turn).catch(() => {});
       await this.advance(wait, turn);
     } catch (error) {
       for (const wait of [...this.waits]) await this.giveUp(wait, error);

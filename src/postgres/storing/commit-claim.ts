@@ -1,4 +1,12 @@
-import { type Change, type Commit, type EngineFile, type RecordRef, WHOLE_FILE } from '../../engine/engine.js';
+import {
+  type Change,
+  type Commit,
+  type CommitLimit,
+  type EngineFile,
+  type RecordRef,
+  type WaitWatcher,
+  WHOLE_FILE,
+} from '../../engine/engine.js';
 import { ReaduError } from '../../errors.js';
 import type { Backend } from '../backend.js';
 import { type Row, toArray, toBytesArray, toTextArray } from '../connections/exchange.js';
@@ -19,6 +27,12 @@ const COMMIT = { name: 'commit', text: 'select * from readu.commit($1,$2,$3,$4,$
 const MAX_RECORD_MIB = 250;
 /** The server takes a message of at most 1 GiB. */
 const MAX_COMMIT_MIB = 900;
+
+export const COMMIT_LIMIT: CommitLimit = {
+  bytes: MAX_COMMIT_MIB * 2 ** 20,
+  text: `${MAX_COMMIT_MIB} MiB on PostgreSQL`,
+  overheadOf: () => 0,
+};
 
 type Content = Uint8Array | undefined;
 /** What an edit was made on. A plain write has none. */
@@ -48,6 +62,10 @@ export class CommitClaim implements Claim<void> {
 
   get files(): readonly EngineFile[] {
     return this.commit.guarded;
+  }
+
+  get watcher(): WaitWatcher | undefined {
+    return this.commit.watcher;
   }
 
   async attempt(turn?: Turn): Promise<Outcome> {
@@ -165,7 +183,7 @@ function checkSize(contents: Content[]): void {
   for (const content of contents) {
     const length = content?.length ?? 0;
     total += length;
-    if (length > MAX_RECORD_MIB * 2 ** 20 || total > MAX_COMMIT_MIB * 2 ** 20) {
+    if (length > MAX_RECORD_MIB * 2 ** 20 || total > COMMIT_LIMIT.bytes) {
       const limits = `a record has at most ${MAX_RECORD_MIB} MiB, and a transaction ${MAX_COMMIT_MIB} MiB`;
       throw new ReaduError('RECORD_TOO_LARGE', `on PostgreSQL ${limits}`);
     }

@@ -1,6 +1,6 @@
 // Lock tables with no engine around them, and random operations to put to them.
 import fc from 'fast-check';
-import { Flag, IMAGE_START, SERIAL, Table } from '../../../dist/locks/layout.js';
+import { Flag, IMAGE_START, SERIAL, Session, Table } from '../../../dist/locks/layout.js';
 import { Kind, Op, Operation } from '../../../dist/locks/operation.js';
 import { ANY_PORT, LockTable } from '../../../dist/locks/table.js';
 import { createMemory, GuardedMemory } from '../../../dist/shared/guarded-memory.js';
@@ -54,6 +54,7 @@ const request = fc.record({
   who: small,
   file: fc.constantFrom(1, 1, 1, 2),
   noWait: fc.constantFrom(false, false, false, false, true),
+  apart: fc.constantFrom(false, false, false, false, true),
   what: fc.oneof(
     {
       weight: 10,
@@ -63,14 +64,15 @@ const request = fc.record({
     { weight: 1, arbitrary: fc.constant(PASS) },
   ),
 });
-const other = (...kinds: string[]) => fc.record({ kind: fc.constantFrom(...kinds), who: small });
+const other = (...kinds: string[]) => fc.record({ kind: fc.constantFrom(...kinds), who: small, what: small });
 
 export const steps = fc.array(
   fc.tuple(
     fc.oneof(
       { weight: 12, arbitrary: request },
       { weight: 4, arbitrary: other('release', 'releaseLazily') },
-      { weight: 3, arbitrary: other('cancel', 'downgrade', 'harden', 'revoke', 'serveStranded') },
+      { weight: 3, arbitrary: other('cancel', 'downgrade', 'harden', 'soften', 'revoke', 'serveStranded') },
+      { weight: 4, arbitrary: other('tie', 'tie', 'tie', 'untie') },
       { weight: 1, arbitrary: other('closeSession', 'closeSession', 'closeThread', 'leave', 'dropFile') },
     ),
     // The microseconds that pass first: on either side of the age up to which a waiter may be overtaken.
@@ -106,7 +108,7 @@ function toOperation(bare: BareTable, step, maxLocks: number): Int32Array | unde
   const onRecords = holds.filter(({ id }) => id !== '' && id !== PASS.id);
   switch (step.kind) {
     case 'request': {
-      const flags = step.what.flags | (step.noWait ? Flag.noWait : 0);
+      const flags = step.what.flags | (step.noWait ? Flag.noWait : 0) | (step.apart ? Flag.apart : 0);
       return bare.on(Kind.request, pick(sessions), step.file, flags, maxLocks, step.what.id);
     }
     case 'release':
@@ -116,7 +118,15 @@ function toOperation(bare: BareTable, step, maxLocks: number): Int32Array | unde
       return onHold(Kind.release, holds, Flag.lazy);
     case 'downgrade':
     case 'harden':
+    case 'soften':
       return onHold(Kind[step.kind], onRecords);
+    case 'tie': {
+      const hold = onRecords[step.what % onRecords.length];
+      const port = hold && bare.nodes.get(hold.session + Session.port);
+      return hold && pick(waits) && bare.on(Kind.tie, pick(waits).node, hold.file, port, 0, hold.id);
+    }
+    case 'untie':
+      return pick(waits) && bare.on(Kind.untie, pick(waits).node, 0, step.what % 2 ? Flag.apart : 0);
     case 'cancel':
       return pick(waits) && bare.on(Kind.cancel, pick(waits).node);
     case 'closeSession':
