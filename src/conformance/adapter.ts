@@ -54,6 +54,8 @@ export interface Store {
   locks?(): Promise<ListedLock[]>;
   /** `unlock`: takes a record's lock away from its holder, as an operator would. */
   unlock?(file: FileName, id: string): Promise<void>;
+  /** With `update` and `transactions`: a session in the kit's own thread, for the rule `tasks`. */
+  sharedSession?(): Promise<SharedSession>;
   /** Deletes the two files. */
   close(): Promise<void>;
 }
@@ -70,6 +72,18 @@ export interface StoreSession {
   kill?(): Promise<void>;
   /** Calls `runWorkload` where the session lives, so that no message passes between its statements. */
   work?(plan: WorkPlan): Promise<void>;
+}
+
+/** A session that many tasks call at once. A call that fails rejects with an error that has a `code`. */
+export interface SharedSession {
+  /** Locks the record, and writes what `change` gives. An error from `change` passes through. */
+  update(file: FileName, id: string, change: (data: string) => Promise<string>, signal: AbortSignal): Promise<void>;
+  /** Commits once `body` has ended, or rolls back and passes its error on. */
+  transaction(body: () => Promise<void>): Promise<void>;
+  /** Waits for the lock, and gives the record. */
+  readu(file: FileName, id: string, signal: AbortSignal): Promise<string>;
+  write(file: FileName, id: string, data: string): Promise<void>;
+  close(): Promise<void>;
 }
 
 export interface ListedLock {

@@ -6,6 +6,7 @@ export {
   type Dialect,
   type ListedLock,
   type Setup,
+  type SharedSession,
   type Store,
   type StoreSession,
   type WorkPlan,

@@ -14,8 +14,8 @@ export interface Trial {
 }
 
 /** Shrinking a hang means sitting through it many times, so it is done with less patience and then confirmed. */
-const SHORT_PATIENCE_MS = 150;
-const SHRINKING_MS = 60_000;
+export const SHORT_PATIENCE_MS = 150;
+export const SHRINKING_MS = 60_000;
 
 async function runScenario(stage: Stage, vocabulary: Vocabulary, steps: readonly Step[]): Promise<void> {
   const { files = ['F'], ids, setup = {} } = vocabulary;

@@ -1,17 +1,20 @@
 // The suite, from the most basic rule up. Each rule's scenarios use as little as they can of what later rules cover,
 // so that a fault shows first under the rule that it breaks.
-import type { Adapter, Capability } from './adapter.js';
+import type { Adapter, Capability, Store } from './adapter.js';
 import { checkHistories } from './history/record.js';
 import { checkRecordedArrays, checkRecordedFolders, checkRecordedStatements } from './openqm.js';
 import { checkProperty, type Trial } from './property.js';
 import { checkScript, line, type ScriptStep } from './script.js';
 import type { Stage } from './stage.js';
 import { type Action, MISSING_ID, restrict, type Situation, type Vocabulary } from './steps.js';
+import { checkTasks } from './tasks/check.js';
 
 export interface Check {
   readonly needs?: readonly Capability[];
   /** Names anything else that it needs and the adapter lacks. */
   lacks?(adapter: Adapter): string | false;
+  /** An optional method that the store must have. */
+  readonly method?: keyof Store;
   /** `has` notes each capability that it denies, for the report. */
   run(stage: Stage, trial: Trial, has: Stage['has']): Promise<void>;
 }
@@ -308,6 +311,16 @@ export const RULES: readonly Rule[] = [
       },
       ['transactions'],
     ),
+  ),
+  rule(
+    'tasks',
+    'Tasks that share a session lose no update, split no transaction and leave no lock',
+    ['16', 'transactions'],
+    {
+      needs: ['update', 'transactions', 'waits'],
+      method: 'sharedSession',
+      run: checkTasks,
+    },
   ),
   rule(
     'mixed',

@@ -75,6 +75,10 @@ async function checkRule(
     if (lacking) lacks.add(lacking);
     if (lacking || check.needs?.filter((capability) => !has(capability)).length) continue;
     try {
+      if (check.method && !(await stage.open({}))[check.method]) {
+        lacks.add(`${check.method}()`);
+        continue;
+      }
       await check.run(stage, { seed: settings.seed, runs: settings.runs, shrink: !because }, has);
       status = 'passed';
     } catch (error) {

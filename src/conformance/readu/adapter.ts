@@ -14,6 +14,7 @@ import type { FileName } from '../statements.js';
 import { Connection, TOPOLOGIES, type Topology, uniqueName } from './connection.js';
 import { toRecord } from './marks.js';
 import type { FileNames } from './session.js';
+import { openSharedSession } from './shared-session.js';
 
 export interface ReaduAdapterOptions {
   /** A folder or URL as for `open`, by default a temporary folder. The adapter makes and deletes files of its own. */
@@ -65,6 +66,7 @@ async function openStore(connection: Connection, setup: Setup, type: FileType): 
   for (const name of Object.values(names)) await database.createFile(name, { type });
   return {
     session: () => connection.session(database, names),
+    sharedSession: () => openSharedSession(database, names),
     locks: async () =>
       (await database.locks())
         .filter((lock) => lock.file.startsWith(prefix))
