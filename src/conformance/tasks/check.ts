@@ -11,6 +11,8 @@ import { RECORDS, type Scenario, SESSIONS, scenarios } from './scenario.js';
 
 /** A scenario here has a few statements, where those of the other rules have dozens. */
 const SCENARIOS_PER_RUN = 4;
+/** A scheduler makes other choices once a task is gone, so a shorter scenario gets several chances to fail. */
+const ORDERS_WHILE_SHRINKING = 12;
 const FIRST_MARK = '0';
 
 class Breach extends Violation {
@@ -29,26 +31,32 @@ const kindOf = (error: unknown): unknown => (error instanceof Breach ? error.kin
 export async function checkTasks(stage: Stage, trial: Trial): Promise<void> {
   const patience = stage.statementPatience;
   let first: { error: unknown; at: number } | undefined;
-  let shortest: unknown;
-  const property = fc.asyncProperty(scenarios, fc.scheduler(), async (scenario, scheduler) => {
-    if (first && performance.now() - first.at > SHRINKING_MS) return;
-    try {
-      await runScenario(stage, scenario, scheduler);
-    } catch (error) {
-      first ??= { error, at: performance.now() };
-      stage.statementPatience = Math.min(patience, SHORT_PATIENCE_MS);
-      if (kindOf(error) !== kindOf(first.error)) return;
-      shortest = error;
-      throw error;
+  let shortest: { error: unknown; again(): Promise<void> } | undefined;
+  const property = fc.asyncProperty(scenarios, fc.noShrink(fc.noBias(fc.nat())), async (scenario, order) => {
+    const orders = first ? ORDERS_WHILE_SHRINKING : 1;
+    for (let seed = order; seed < order + orders; seed++) {
+      if (first && performance.now() - first.at > SHRINKING_MS) return;
+      const run = (): Promise<void> => runScenario(stage, scenario, fc.sample(fc.scheduler(), { seed, numRuns: 1 })[0]);
+      try {
+        await run();
+      } catch (error) {
+        first ??= { error, at: performance.now() };
+        stage.statementPatience = Math.min(patience, SHORT_PATIENCE_MS);
+        if (kindOf(error) === kindOf(first.error)) {
+          shortest = { error, again: run };
+          throw error;
+        }
+        // Its other orders are likely to hang too, and each would have to be sat through.
+        if (error instanceof Silence) return;
+      }
     }
   });
-  const numRuns = trial.runs * SCENARIOS_PER_RUN;
-  const { counterexample } = await fc.check(property, { seed: trial.seed, numRuns, endOnFailure: !trial.shrink });
+  await fc.check(property, { seed: trial.seed, numRuns: trial.runs * SCENARIOS_PER_RUN, endOnFailure: !trial.shrink });
   stage.statementPatience = patience;
-  if (!first) return;
-  if (!(shortest instanceof Silence)) throw shortest;
+  if (!first || !shortest) return;
+  if (shortest.error === first.error || !(shortest.error instanceof Silence)) throw shortest.error;
   // A hang that was found with less patience counts only if it shows again.
-  if (trial.shrink && counterexample) await runScenario(stage, ...counterexample);
+  await shortest.again();
   throw first.error;
 }
 
