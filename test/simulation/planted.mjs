@@ -65,7 +65,12 @@ export const PLANTED = {
       { file: 'src/embedded/directory-files.ts', from: 'if (!pending) return folder.read', to: 'return folder.read' },
     ],
     suits: (plan) =>
-      mostly(plan, 'kill') && plan.files.length === 2 && plan.statements.transaction && plan.aim.path === '/files/',
+      mostly(plan, 'kill') &&
+      plan.files.length === 2 &&
+      plan.statements.transaction &&
+      plan.aim.path === '/files/' &&
+      plan.aim.call === 'rename' &&
+      plan.statementsEach > 5,
   },
   'a retry that blocks the event loop': {
     check: 'progress',
