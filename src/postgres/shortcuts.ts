@@ -34,11 +34,12 @@ const CONFIRM = {
     from readu.records where number = $1 for key share`,
 };
 
-// As in readu.commit, the locks pass to the transaction. A function that is given null does nothing.
+// As in readu.commit, the locks pass to the transaction, and so does the stamp, by which db.unlock sees them.
+// A function that is given null does nothing.
 const WRITE_HELD = {
   name: 'write_held',
   text: `update readu.records set missing = $3::bytea is null, bytes = $3 where number = $2 and pg_backend_pid() = $1
-    returning pg_advisory_unlock_shared($4) as stamp,
+    returning case when pg_advisory_xact_lock_shared($4) is not null then pg_advisory_unlock_shared($4) end as stamp,
       case when pg_advisory_xact_lock($5) is not null then pg_advisory_unlock($5) end as record,
       case when pg_advisory_xact_lock_shared($6) is not null then pg_advisory_unlock_shared($6) end as file,
       null as status`,

@@ -47,6 +47,26 @@ describe('processes', () => {
     expect(await sql(url, 'select from readu.sessions')).toHaveLength(2);
   });
 
+  test('rule 14: a write that is being committed does not land after db.unlock has resolved', async () => {
+    const { url, db } = await postgres.database();
+    const [holder, reader] = await users(db, 2);
+    await holder.file.write('X', ['old']);
+    await holder.file.readu('X');
+    await sql(
+      url,
+      'create function dawdle() returns trigger language plpgsql as $$ begin perform pg_sleep(0.5); return null; end $$',
+    );
+    await sql(
+      url,
+      'create constraint trigger slow after update on readu.records initially deferred for each row execute function dawdle()',
+    );
+    const written = holder.file.write('X', ['new']);
+    await until(async () => (await sql(url, "select from pg_stat_activity where wait_event = 'PgSleep'")).length > 0);
+    await db.unlock({ file: 'F', id: 'X' });
+    expect((await reader.file.readv('X', 1)).value).toBe('new');
+    await written;
+  });
+
   test('rule 14: db.unlock ends the connection of a holder that is stopped', async () => {
     const { db, url } = await postgres.database();
     const [{ file }] = await users(db, 1);
