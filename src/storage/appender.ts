@@ -180,7 +180,7 @@ export class Appender {
     const isConfirmed = this.isConfirmed();
     if (wasCurrent && isConfirmed) {
       try {
-        applied = follower.apply(frame, 'own', value);
+        applied = follower.applier.apply(frame, 'own', value);
         follower.noteReached(segment);
       } catch (error) {
         throw commitUnknownError(error);

@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import { quote, ReaduError } from '../errors.js';
 import { clock } from '../os/clock.js';
 import { disk } from '../os/disk.js';
+import { isShortage } from '../os/machine.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { type Evidence, type Gap, GapFinder, readEvidence } from './gaps.js';
 import type { LogFollower } from './log-follower.js';
@@ -125,12 +126,22 @@ export class Integrity {
     const stamp = `${stats?.ino} ${stats?.mtimeMs}`;
     this.follower.catchUp();
     if (stamp !== this.folderStamp && memory.words[State.gaps] === Gaps.none) {
-      const [compacted, last] = [memory.words[State.compacted], memory.words[State.segment]];
-      const needed = listSegments(segments.folder).filter((number) => number > compacted && number <= last);
-      if (needed.length !== last - compacted) this.survey();
+      try {
+        if (this.lacksSegments()) this.survey();
+      } catch (error) {
+        // A read needs no descriptor, and must not fail for want of one. The next statement looks again.
+        if (isShortage(error)) return;
+        throw error;
+      }
     }
     this.folderStamp = stamp;
     this.lookedAt = began;
+  }
+
+  private lacksSegments(): boolean {
+    const [compacted, last] = [this.memory.words[State.compacted], this.memory.words[State.segment]];
+    const needed = listSegments(this.segments.folder).filter((number) => number > compacted && number <= last);
+    return needed.length !== last - compacted;
   }
 
   private evidence(): Evidence {
