@@ -120,6 +120,8 @@ export class LockClient {
   request(owner: LockOwner, file: number, id: string, flags: number, maxLocks: number): Outcome {
     this.enter();
     try {
+      // A lone process that was expelled while it was stopped must not grant locks from its old table.
+      if (this.replica.standing === Standing.alone) this.confirmMembership();
       for (;;) {
         if (!this.register(owner)) {
           this.checkMembership();

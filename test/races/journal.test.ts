@@ -1,6 +1,8 @@
 // A failure between two steps of joining, sharing or following the lock journal.
 import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { EXPULSION_MS } from '../../dist/locks/members.js';
 import { lifeOf } from '../../dist/os/liveness.js';
 import { machine } from '../../dist/os/machine.js';
 import { expectError } from '../support/database.js';
@@ -31,6 +33,16 @@ test('a lone process that has shared its table keeps to the journal, though tidy
   const theirs = await openStock(newcomer.db);
   await mine.readu('A');
   expect(await theirs.readu('A', { wait: false })).toMatchObject({ status: 'locked', port: 1 });
+});
+
+test('a lone process that has been expelled grants no lock, though its keeper has not noticed', async () => {
+  const lone = await openByHand();
+  const mine = await openStock(lone.db);
+  const { locks } = lone.keeper.context;
+  locks.members.withdraw(locks.ownName);
+  const next = await openByHand(lone.path, () => sleep(2 * EXPULSION_MS));
+  await (await openStock(next.db)).readu('A');
+  expect(await mine.readu('A', { wait: false })).toMatchObject({ status: 'locked' });
 });
 
 test('a wait goes on once its process has joined again, though the step after joining fails', async () => {
