@@ -5,7 +5,7 @@
 // once do not see each other, and no cycle has two victims. What they missed is found from the queue: see lookout.ts.
 import { describeRecord, ReaduError } from '../../errors.js';
 import { type Blocker, blockersOf } from './blockers.js';
-import { apartKey, Kind, keyOf, tieKey } from './keys.js';
+import { apartKey, Kind, keyOf, shareTieKey, tieKey } from './keys.js';
 import type { LockTable, Party, Want } from './lock-table.js';
 
 interface Wait {
@@ -105,7 +105,10 @@ function findChain(
 function dependsOn({ party, number, holds }: Blocker, blocked: Want, waiter: Party, want: Want): boolean {
   const isTied = holds && waiter.held.has(tieKey(number, want.number));
   // An update's callback may wait through another session. A tie to a lock that the waiter has too is about its own.
-  if (waiter !== party) return isTied && number !== blocked.file && !waiter.held.has(keyOf(Kind.lock, number));
+  if (waiter !== party) {
+    if (number === blocked.file) return holds && waiter.held.has(shareTieKey(number, party.port, want.number));
+    return isTied && !waiter.held.has(keyOf(Kind.lock, number));
+  }
   // A session with several waits gives up its place in each queue in turn, and the share of the file that goes with it.
   const staysQueued = party.wants.length === 1;
   if (!holds) return staysQueued;

@@ -1,5 +1,6 @@
-// The layout of the 64-bit advisory lock keys, which docs/formats/postgres.md specifies. Nothing is hashed: the server
+// The layout of the 64-bit advisory lock keys, which docs/formats/postgres.md specifies. No lock is hashed: the server
 // gives each file and record a number of its own, and a key is a kind beside that number.
+import { createHash } from 'node:crypto';
 
 const NUMBER_BITS = 48n;
 export const NUMBER_MASK = (1n << NUMBER_BITS) - 1n;
@@ -22,6 +23,8 @@ export const Kind = {
   ticket: 0x7267,
   /** Held for the life of the session with this port. Port 0 guards the making of the schema. */
   port: 0x7268,
+  /** Number 0: exclusive for a transaction that others must let go first, and shared by each of them as it passes. */
+  turnstile: 0x7269,
 } as const;
 
 export type Kind = (typeof Kind)[keyof typeof Kind];
@@ -30,10 +33,12 @@ export function keyOf(kind: Kind, number: number): bigint {
   return (BigInt(kind) << NUMBER_BITS) | BigInt(number);
 }
 
+export const TURNSTILE_KEY = keyOf(Kind.turnstile, 0);
+
 export const kindOf = (key: bigint): number => Number(key >> NUMBER_BITS);
 export const numberOf = (key: bigint): number => Number(key & NUMBER_MASK);
 
-// Numbers stay far below 2^46, which leaves two bits of a `transient` key to mark two other notices.
+// Numbers stay far below 2^46, which leaves two bits of a `transient` key to mark three other notices.
 const TIE_BIT = 1n << 47n;
 const APART_BIT = 1n << 46n;
 const TIE_NUMBER_BITS = 23;
@@ -42,6 +47,15 @@ const TIE_NUMBER_BITS = 23;
 export function tieKey(held: number, wanted: number): bigint {
   const size = 2 ** TIE_NUMBER_BITS;
   return keyOf(Kind.transient, (held % size) * size + (wanted % size)) | TIE_BIT;
+}
+
+/**
+ * The same for the share of a file, or the file lock, that the session with this port has. Many sessions have a share,
+ * so the tie has to say whose. The three numbers do not fit side by side.
+ */
+export function shareTieKey(file: number, port: number, wanted: number): bigint {
+  const digest = createHash('sha256').update(`${file} ${port} ${wanted}`).digest().readBigUInt64BE();
+  return keyOf(Kind.transient, 0) | APART_BIT | (digest & (APART_BIT - 1n));
 }
 
 /** A notice that only the locks which are tied to it depend on this session's wait for `wanted`. */

@@ -2,7 +2,7 @@
 import type { Backend } from '../backend.js';
 import type { Claim } from './claim.js';
 import type { Hold } from './holdings.js';
-import { apartKey, tieKey } from './keys.js';
+import { apartKey, shareTieKey, tieKey } from './keys.js';
 
 type Claims = readonly Claim<unknown>[];
 
@@ -16,9 +16,10 @@ export function tieNotices(own: Backend, backends: ReadonlySet<Backend>, claims:
     for (const [lock, port] of watcher.stuck) {
       const holder = port === own.port ? own : [...backends].find((backend) => backend.port === port);
       const hold = holder?.holdings.find(lock);
-      if (hold) notices.push(tieKey(hold.number, want.number));
+      if (!hold) continue;
+      notices.push(tieKey(hold.number, want.number));
       // A request for the file lock meets the holder's share of the file, not its record lock.
-      if (hold && holder === own) notices.push(tieKey(hold.file, want.number));
+      notices.push(holder === own ? tieKey(hold.file, want.number) : shareTieKey(hold.file, port, want.number));
     }
   }
   return notices;
