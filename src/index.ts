@@ -13,9 +13,13 @@ export type {
   OpenOptions,
   SelectOptions,
   SessionOptions,
+  TransactionOptions,
+  WriteOptions,
 } from './database/options.js';
 export type { Found, MatreadResult, Missing, Ok, ReadResult, ReadvResult } from './database/results.js';
 export { Session } from './database/session.js';
+export { SharedFile, type SharedWriteOptions } from './database/sharing/shared-file.js';
+export { KEEP, REMOVE, type Verdict } from './database/verdicts.js';
 export type {
   CompactReport,
   Damage,
@@ -34,4 +38,5 @@ export type { Element, ElementInput } from './records/elements.js';
 export type { Id } from './records/ids.js';
 export type { MatrixElement, MatrixInput } from './records/matrix.js';
 export type { Position } from './records/positions.js';
+export { versionOf } from './records/version.js';
 export { createPool, Pool, type PoolOptions, type RunOptions, type Task } from './workers/pool.js';

@@ -1,4 +1,5 @@
 import type { EngineFile, LockMode, LockRequest, RecordRef, WaitOptions, WaitWatcher } from '../engine/engine.js';
+import { errorCode } from '../errors.js';
 import type { HeldLock } from './ledger.js';
 import type { Line } from './line.js';
 import { Errand, scheduleSurvey } from './wait-graph.js';
@@ -16,6 +17,8 @@ export class Claim extends Errand implements LockRequest, RecordRef {
   line: Line | undefined;
   /** Set while it waits for its turn. It is called with whether that came, or with an error. */
   settle: ((outcome: boolean | Error) => void) | undefined;
+  /** When it began to wait for its turn, by `clock.now`. */
+  blockedSince = 0;
   /** Its answer, if that was not given at once. */
   answer: Promise<unknown> | undefined;
   /** Once granted: the lock, and the mode in which the session had it before. */
@@ -59,6 +62,8 @@ export class Claim extends Errand implements LockRequest, RecordRef {
   }
 
   override abort(error: Error): void {
+    // A cycle among the transaction's own tasks would only form again.
+    if (errorCode(error) === 'DEADLOCK') this.work.transaction?.attempt?.fail(error);
     super.abort(error);
     this.settle?.(error);
   }

@@ -10,9 +10,11 @@ import type {
   VerifyReport,
 } from '../engine/engine.js';
 import { closedError, describeValue, ReaduError, toReaduError } from '../errors.js';
+import type { DynArray } from '../records/dyn-array.js';
 import { findEncoding } from '../records/encodings.js';
 import { type Id, toFileName, toId } from '../records/ids.js';
 import { fairly } from './fairness.js';
+import { parseName } from './handle.js';
 import {
   CREATE_FILE_RULES,
   type CreateFileOptions,
@@ -23,11 +25,16 @@ import {
   SESSION_RULES,
   type SessionOptions,
   type Settings,
+  type TransactionOptions,
   text,
   wholeNumber,
 } from './options.js';
 import { Session } from './session.js';
 import { SessionState } from './session-state.js';
+import { FileCalls } from './sharing/file-calls.js';
+import { transaction } from './sharing/retrying.js';
+import { SharedFile } from './sharing/shared-file.js';
+import { Sharing } from './sharing/sharing.js';
 
 /** What `db.share()` gives and `attach` takes. Its contents are not part of the API. */
 export interface SharedDatabase<PickRead extends boolean = false> {
@@ -53,6 +60,9 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   readonly #engine: Engine;
   readonly #settings: Settings;
   readonly #sessions = new Set<Session<PickRead>>();
+  readonly #sharing: Sharing;
+  /** One for each name, so that all the calls for a record know of each other. */
+  readonly #files = new Map<string, SharedFile<object, PickRead>>();
   /** Calls under way, which `close` lets finish. */
   readonly #calls = new Set<Promise<unknown>>();
   readonly #pools = new Set<{ close(): Promise<void> }>();
@@ -62,6 +72,7 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   constructor(engine: Engine, settings: Settings) {
     this.#engine = engine;
     this.#settings = settings;
+    this.#sharing = new Sharing(engine, settings);
   }
 
   /** @internal Has `database.close` close the pool first. Gives the function that undoes this. */
@@ -123,11 +134,35 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
     return definitions.sort((one, other) => (one.name < other.name ? -1 : 1));
   }
 
+  /** A handle for any number of tasks, on `'NAME'` or `'DICT NAME'`. The file need not exist until a statement runs. */
+  file<Item extends object = DynArray>(name: string): SharedFile<Item, PickRead> {
+    if (this.#closing) throw closedError('database');
+    let file = this.#files.get(name);
+    if (!file) {
+      parseName(name);
+      file = new SharedFile(name, new FileCalls(this.#sharing, name));
+      this.#files.set(name, file);
+    }
+    return file as SharedFile<Item, PickRead>;
+  }
+
+  /**
+   * Runs `body` all or nothing on a session of its own, which its calls on `db.file` join. If it is a deadlock's victim
+   * it is run again, so it must do nothing outside the database that cannot be repeated.
+   */
+  transaction<Result>(
+    body: (tx: Session<PickRead>) => Result | Promise<Result>,
+    options?: TransactionOptions,
+  ): Promise<Result> {
+    return transaction(this.#sharing, body as (tx: Session<boolean>) => unknown, options) as Promise<Result>;
+  }
+
   session(options?: SessionOptions): Promise<Session<PickRead>> {
     return this.#call(undefined, async () => {
       checkOptions(options, SESSION_RULES);
+      this.#sharing.lanes.makeRoom();
       const state = new SessionState(await this.#engine.openSession(options?.label), this.#settings);
-      const session: Session<PickRead> = new Session(state, () => this.#sessions.delete(session));
+      const session: Session<PickRead> = new Session(state, () => this.#sessions.delete(session), options?.idleTimeout);
       this.#sessions.add(session);
       return session;
     });
@@ -135,7 +170,7 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
 
   /** LIST-LOCKS: the holders and waiters in every thread and process. */
   locks(): Promise<LockInfo[]> {
-    return this.#call(undefined, () => this.#engine.locks());
+    return this.#call(undefined, async () => [...(await this.#engine.locks()), ...this.#sharing.lanes.waiting()]);
   }
 
   /** Takes locks away from their holders, and gives their number. A holder's next write throws LOCK_LOST. */
@@ -192,7 +227,7 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   async #shutDown(): Promise<void> {
     const closeSessions = (): Promise<unknown> => Promise.allSettled([...this.#sessions].map((each) => each.close()));
     // Before the calls, which may wait for a session's lock, and after, since one may have made a session.
-    await Promise.allSettled([closeSessions(), ...[...this.#pools].map((pool) => pool.close())]);
+    await Promise.allSettled([closeSessions(), this.#sharing.close(), ...[...this.#pools].map((pool) => pool.close())]);
     await Promise.allSettled(this.#calls);
     await closeSessions();
     try {

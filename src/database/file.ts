@@ -4,17 +4,22 @@ import type { ElementInput } from '../records/elements.js';
 import type { Id } from '../records/ids.js';
 import type { MatrixInput } from '../records/matrix.js';
 import type { Field } from './fields.js';
-import type { BlockingOptions, EncodingOptions, LockOptions, SelectOptions } from './options.js';
+import type { BlockingOptions, EncodingOptions, LockOptions, SelectOptions, WriteOptions } from './options.js';
 import type { Current, MatreadResult, Ok, ReadResult, ReadvResult } from './results.js';
 import type { Statements } from './statements.js';
 import { update } from './update.js';
+import type { Verdict } from './verdicts.js';
 
 /** What a write takes: a DynArray or an array of fields, or the object of a collection file. */
 export type Writable<Item> = Item extends DynArray ? RecordInput : Item;
 
-export type Updater<Item> = (record: Current<Item>) => Writable<Item> | PromiseLike<Writable<Item>>;
+/** The callback of `update`. It gives the record to write, `KEEP` or `REMOVE`. */
+export type Updater<Item> = (
+  record: Current<Item>,
+  state: { readonly found: boolean },
+) => Writable<Item> | Verdict | PromiseLike<Writable<Item> | Verdict>;
 
-/** The result of `update`, with the record that it wrote. */
+/** The result of `update`, with the record as it left it, which is empty if that is missing. */
 export interface Updated<Item> extends Ok {
   record: Item;
 }
@@ -90,43 +95,43 @@ export class File<Item extends object = DynArray, PickRead extends boolean = fal
   }
 
   /** WRITE: stores the record, then releases this session's lock on the record. */
-  write(id: Id, record: Writable<Item>, options?: EncodingOptions): Promise<void> {
+  write(id: Id, record: Writable<Item>, options?: WriteOptions): Promise<void> {
     return this.#statements.write(id, false, 'record', record, undefined, options);
   }
 
   /** WRITEU: WRITE that keeps the lock, and takes none. */
-  writeu(id: Id, record: Writable<Item>, options?: EncodingOptions): Promise<void> {
+  writeu(id: Id, record: Writable<Item>, options?: WriteOptions): Promise<void> {
     return this.#statements.write(id, true, 'record', record, undefined, options);
   }
 
   /** WRITEV: replaces one field, or appends for -1, then releases this session's lock on the record. */
-  writev(id: Id, field: Field, value: ElementInput | DynArray, options?: EncodingOptions): Promise<void> {
+  writev(id: Id, field: Field, value: ElementInput | DynArray, options?: WriteOptions): Promise<void> {
     return this.#statements.write(id, false, 'value', value, field, options);
   }
 
   /** WRITEVU: WRITEV that keeps the lock, and takes none. */
-  writevu(id: Id, field: Field, value: ElementInput | DynArray, options?: EncodingOptions): Promise<void> {
+  writevu(id: Id, field: Field, value: ElementInput | DynArray, options?: WriteOptions): Promise<void> {
     return this.#statements.write(id, true, 'value', value, field, options);
   }
 
   /** MATWRITE: stores the fields without trailing empty ones, then releases this session's lock on the record. */
-  matwrite(id: Id, fields: MatrixInput, options?: EncodingOptions): Promise<void> {
+  matwrite(id: Id, fields: MatrixInput, options?: WriteOptions): Promise<void> {
     return this.#statements.write(id, false, 'fields', fields, undefined, options);
   }
 
   /** MATWRITEU: MATWRITE that keeps the lock, and takes none. */
-  matwriteu(id: Id, fields: MatrixInput, options?: EncodingOptions): Promise<void> {
+  matwriteu(id: Id, fields: MatrixInput, options?: WriteOptions): Promise<void> {
     return this.#statements.write(id, true, 'fields', fields, undefined, options);
   }
 
   /** DELETE: removes the record if it exists, then releases this session's lock on the record. */
-  delete(id: Id): Promise<void> {
-    return this.#statements.write(id, false, undefined, undefined, undefined, undefined);
+  delete(id: Id, options?: WriteOptions): Promise<void> {
+    return this.#statements.write(id, false, undefined, undefined, undefined, options);
   }
 
   /** DELETEU: DELETE that keeps the lock, and takes none. */
-  deleteu(id: Id): Promise<void> {
-    return this.#statements.write(id, true, undefined, undefined, undefined, undefined);
+  deleteu(id: Id, options?: WriteOptions): Promise<void> {
+    return this.#statements.write(id, true, undefined, undefined, undefined, options);
   }
 
   /** CLEARFILE: deletes every record. Locks stay as they are. */

@@ -1,9 +1,31 @@
 import type { EngineFile, Locked } from '../engine/engine.js';
-import { closedError } from '../errors.js';
-import { toId } from '../records/ids.js';
+import { closedError, toReaduError } from '../errors.js';
+import { DICTIONARY_PREFIX, toFileName, toId } from '../records/ids.js';
 import { nextTurn } from './fairness.js';
-import type { RecordCodec } from './record-codec.js';
+import { RecordCodec } from './record-codec.js';
 import type { SessionState } from './session-state.js';
+
+/** A file as a session found it. Any session of the database may use it. */
+export interface Opened {
+  readonly file: EngineFile;
+  readonly codec: RecordCodec;
+}
+
+/** Checks a name as `open` takes it: `'NAME'` or `'DICT NAME'`. */
+export function parseName(name: unknown): { fileName: string; dictionary: boolean } {
+  const dictionary = typeof name === 'string' && name.startsWith(DICTIONARY_PREFIX);
+  return { fileName: toFileName(dictionary ? name.slice(DICTIONARY_PREFIX.length) : name), dictionary };
+}
+
+export async function openFile(session: SessionState, name: string, encoding: string | undefined): Promise<Opened> {
+  const { fileName, dictionary } = parseName(name);
+  try {
+    const file = await session.engine.openFile(fileName, dictionary);
+    return { file, codec: new RecordCodec(file.definition, dictionary, encoding, session.settings.maxRecordBytes) };
+  } catch (error) {
+    throw toReaduError(error, name);
+  }
+}
 
 /** The state of one open file, and the checks that every statement on it begins with. */
 export class Handle {

@@ -1,6 +1,6 @@
 // Taking a lock: first the turn among the session's own tasks, then the engine.
 import type { Granted, Locked, MaybePromise } from '../engine/engine.js';
-import { abortedError } from '../errors.js';
+import { abortedError, errorCode } from '../errors.js';
 import type { Claim } from './claim.js';
 import type { Handle } from './handle.js';
 import type { HeldLock } from './ledger.js';
@@ -55,7 +55,7 @@ function ask(claim: Claim): MaybePromise<Answer> {
   if (claim.failure) throw claim.failure;
   if (claim.signal?.aborted) throw abortedError(claim.signal);
   if (work.callers || work.isUpdate) claim.transient = work.isOutside || isUnderOutsideUpdate(claim);
-  const answer = engine.lock(file, id, claim.mode, claim);
+  const answer = work.transaction?.attempt ? askForAttempt(claim) : engine.lock(file, id, claim.mode, claim);
   if (!(answer instanceof Promise)) return answer.status === 'locked' ? answer : noteGrant(claim, answer);
   return answer.then((settled) => {
     if (settled.status === 'locked') return settled;
@@ -64,6 +64,21 @@ function ask(claim: Claim): MaybePromise<Answer> {
     // Another task of this session may have released or downgraded the lock since it was granted.
     return engine.holds?.(file, id, settled.mode) === false ? ask(claim) : noteGrant(claim, settled);
   });
+}
+
+/** `db.transaction` hears of a deadlock from here, since its callback may wrap the error or swallow it. */
+function askForAttempt(claim: Claim): MaybePromise<Answer> {
+  const attempt = claim.work.transaction?.attempt;
+  const report = (error: unknown): never => {
+    if (errorCode(error) === 'DEADLOCK') attempt?.lose(error, claim);
+    throw error;
+  };
+  try {
+    const answer = claim.session.engine.lock(claim.file, claim.id, claim.mode, claim);
+    return answer instanceof Promise ? answer.catch(report) : answer;
+  } catch (error) {
+    return report(error);
+  }
 }
 
 /** A transaction inside an update's callback may ask for that update's record, which still ends with the update. */

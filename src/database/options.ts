@@ -1,3 +1,4 @@
+import { LONGEST_TIMER_MS } from '../engine/deadline.js';
 import type { Durability, EngineOptions, FileType, WaitOptions } from '../engine/engine.js';
 import { describeValue, quote, ReaduError } from '../errors.js';
 import { MAX_BYTES } from '../records/elements.js';
@@ -38,6 +39,17 @@ export interface CreateFileOptions extends LinkFileOptions {
 export interface SessionOptions {
   /** Shown beside the session's locks in `db.locks()`. */
   label?: string;
+  /** Closes the session, which releases its locks, after this many milliseconds with no statement under way. */
+  idleTimeout?: number | undefined;
+}
+
+export interface TransactionOptions {
+  /** How often a deadlock victim is run again. By default, until it succeeds. */
+  retries?: number | undefined;
+  /** Rolls the transaction back, unless it has begun to commit. */
+  signal?: AbortSignal | undefined;
+  /** Shown beside the transaction's locks in `db.locks()`. */
+  label?: string | undefined;
 }
 
 export interface EncodingOptions {
@@ -50,6 +62,11 @@ export interface OpenFileOptions extends EncodingOptions {
 }
 
 export interface LockOptions extends WaitOptions, EncodingOptions {}
+
+export interface WriteOptions extends EncodingOptions {
+  /** Throws CONFLICT unless the stored record has this `versionOf` or, for null, is missing. */
+  ifVersion?: string | null | undefined;
+}
 
 /** Options with which a statement waits for its lock, and so never answers `'locked'`. */
 export interface BlockingOptions extends LockOptions {
@@ -102,19 +119,40 @@ export const LINK_FILE_RULES: Rules = {
   ifNotExists: flag,
 };
 export const CREATE_FILE_RULES: Rules = { ...LINK_FILE_RULES, type: oneOf('directory', 'hashed', 'collection') };
+const label: Rule = {
+  expected: `a string of up to ${MAX_LABEL_BYTES} bytes`,
+  accepts: (value) => typeof value === 'string' && Buffer.byteLength(value) <= MAX_LABEL_BYTES,
+};
 export const SESSION_RULES: Rules = {
-  label: {
-    expected: `a string of up to ${MAX_LABEL_BYTES} bytes`,
-    accepts: (value) => typeof value === 'string' && Buffer.byteLength(value) <= MAX_LABEL_BYTES,
+  label,
+  idleTimeout: {
+    expected: `milliseconds, more than 0 and up to ${LONGEST_TIMER_MS}`,
+    accepts: (value) => typeof value === 'number' && value > 0 && value <= LONGEST_TIMER_MS,
   },
 };
+export const TRANSACTION_RULES: Rules = {
+  retries: {
+    expected: 'a whole number, 0 or more, or Infinity',
+    accepts: (value) => value === Infinity || (Number.isInteger(value) && (value as number) >= 0),
+  },
+  signal: abortSignal,
+  label,
+};
 export const OPEN_FILE_RULES: Rules = { ...ENCODING_RULES, default: flag };
-export const LOCK_RULES: Rules = {
-  ...ENCODING_RULES,
+export const WAIT_RULES: Rules = {
   wait: flag,
   timeout: { expected: 'milliseconds, 0 or more', accepts: (value) => typeof value === 'number' && value >= 0 },
   signal: abortSignal,
 };
+export const LOCK_RULES: Rules = { ...ENCODING_RULES, ...WAIT_RULES };
+export const WRITE_RULES: Rules = {
+  ...ENCODING_RULES,
+  ifVersion: {
+    expected: 'a string from versionOf, or null for a missing record',
+    accepts: (value) => value === null || typeof value === 'string',
+  },
+};
+export const LOCKED_WRITE_RULES: Rules = { ...WRITE_RULES, ...WAIT_RULES };
 export const SELECT_RULES: Rules = { prefix: text };
 
 /** Refuses unknown options and wrong values. An option that is undefined counts as not given. */

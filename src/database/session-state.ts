@@ -9,11 +9,14 @@ import {
   WHOLE_FILE,
 } from '../engine/engine.js';
 import { closedError, ReaduError } from '../errors.js';
+import { type Condition, onConditions, type Write } from './conditions.js';
 import { currentCallers } from './context.js';
 import { DIALECTS, type Dialect } from './dialects.js';
 import { nextTurn, turnIsDue } from './fairness.js';
+import type { IdleWatch } from './idle-watch.js';
 import { type HeldLock, Ledger } from './ledger.js';
 import type { Settings } from './options.js';
+import { Overlaps } from './overlaps.js';
 import type { Transaction } from './transaction.js';
 import { Turns } from './turns.js';
 import { Errand } from './wait-graph.js';
@@ -28,23 +31,35 @@ export class SessionState {
   readonly turns = new Turns(this);
   /** Its requests and commits that wait in the engine. */
   readonly queued = new Set<Errand>();
+  readonly overlaps = new Overlaps();
+  idleWatch: IdleWatch | undefined;
   closed = false;
+  /** What a statement throws once it is closed. */
+  closedError = (): ReaduError => closedError('session');
   /** From its beginning until its locks are released. */
   transaction: Transaction | undefined;
   /** Commits under way. Locks are not released wholesale until these have ended. */
   private readonly commits = new Set<Promise<void>>();
   private readonly plainWork: Work;
+  private closing: Promise<void> | undefined;
 
   constructor(
     readonly engine: EngineSession,
     readonly settings: Settings,
+    /** Whether it was opened for `db.file` or `db.transaction`, and not by the program. */
+    readonly isBorrowed = false,
   ) {
     this.dialect = DIALECTS[settings.emulation];
     this.plainWork = new Work(this, undefined, false);
   }
 
   checkOpen(): void {
-    if (this.closed) throw closedError('session');
+    if (this.closed) throw this.closedError();
+  }
+
+  /** Keeps the session from being idle while a call is under way. */
+  busyWith<Result>(call: Promise<Result>): Promise<Result> {
+    return this.idleWatch ? this.idleWatch.during(call) : call;
   }
 
   /** For a statement other than `update`, at the moment when it is called. */
@@ -119,7 +134,7 @@ export class SessionState {
     return stored instanceof Promise ? stored.then(edit) : edit(stored);
   }
 
-  write(work: Work, change: Change, keepLock: boolean): MaybePromise<void> {
+  write(work: Work, change: Write, keepLock: boolean): MaybePromise<void> {
     if (this.transaction || work.origin) {
       const earlier = this.commitAheadOf(work, change);
       if (earlier) return earlier.outcome().then(() => this.writeIfOpen(work, change, keepLock));
@@ -128,20 +143,24 @@ export class SessionState {
     const held = this.heldFor(work, change.file, change.id);
     if (this.settings.mustLock && held?.mode !== 'exclusive') this.requireFileLock(work, change.file);
     const { transaction } = work;
+    const { condition } = change;
     if (transaction) {
+      const noteFate = (): void => held && transaction.noteFate(held, keepLock ? 'kept' : 'written');
+      if (condition) return this.bufferIf(transaction, change, condition, noteFate);
       const measured = this.buffer(transaction, change);
-      if (held) transaction.noteFate(held, keepLock ? 'kept' : 'written');
+      noteFate();
       return measured;
     }
     if (held?.writes && !keepLock) return this.writeThenRelease(work, change, held);
     const relied = held ? [held] : undefined;
+    const changes = [condition ? onConditions(change, [condition]) : change];
     const commit = relied
-      ? { changes: [change], relied, guarded: NONE, release: keepLock ? NONE : relied, onReleased: this.forget }
-      : this.plan(work, [change], [change], NONE);
+      ? { changes, relied, guarded: NONE, release: keepLock ? NONE : relied, onReleased: this.forget }
+      : this.plan(work, changes, changes, NONE);
     return this.track(this.engine.commit(commit), commit.relied);
   }
 
-  private writeIfOpen(work: Work, change: Change, keepLock: boolean): MaybePromise<void> {
+  private writeIfOpen(work: Work, change: Write, keepLock: boolean): MaybePromise<void> {
     this.checkOpen();
     return this.write(work, change, keepLock);
   }
@@ -176,8 +195,27 @@ export class SessionState {
     return known.then((bytes) => writes.measure(change, bytes));
   }
 
+  /** The condition is checked now, so that the statement can throw, and again by the commit. */
+  private bufferIf(
+    transaction: Transaction,
+    change: Change,
+    condition: Condition,
+    onMet: () => void,
+  ): MaybePromise<void> {
+    const { writes } = transaction;
+    const stored = writes.needsStored(change.file, change.id) ? this.engine.get(change.file, change.id) : undefined;
+    // The change may be refused before anything awaits the read.
+    if (stored instanceof Promise) stored.catch(() => {});
+    const verify = writes.addIf(change, condition);
+    const finish = (bytes: Uint8Array | undefined): void => {
+      verify(bytes);
+      if (transaction.isCalling) onMet();
+    };
+    return stored instanceof Promise ? stored.then(finish) : finish(stored);
+  }
+
   /** An earlier write that is under way may release `held` first, and a lock that is taken after that must stay. */
-  private async writeThenRelease(work: Work, change: Change, held: HeldLock): Promise<void> {
+  private async writeThenRelease(work: Work, change: Write, held: HeldLock): Promise<void> {
     await this.write(work, change, true);
     await this.releaseIfHeld(work, [held]);
   }
@@ -195,17 +233,24 @@ export class SessionState {
     return this.track(this.engine.clear(file, plan), plan.relied);
   }
 
-  async *select(work: Work, file: EngineFile, prefix: string): AsyncGenerator<string, void> {
+  /** `detached` is as for the engine's `scan`. */
+  async *select(work: Work, file: EngineFile, prefix: string, detached?: () => void): AsyncGenerator<string, void> {
     const own = work.transaction?.writes.changesIn(file);
-    for await (const ids of this.engine.scan(file, prefix)) {
+    for await (const ids of this.engine.scan(file, prefix, detached)) {
       for (const id of ids) if (!own?.has(id)) yield id;
       if (turnIsDue()) await nextTurn();
     }
     for (const { id, content } of own?.values() ?? NONE) if (content && id.startsWith(prefix)) yield id;
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.closing ??= this.shutDown();
+    return this.closing;
+  }
+
+  private async shutDown(): Promise<void> {
     this.closed = true;
+    this.idleWatch?.stop();
     this.turns.cancel(closedError('session'));
     // A write that waits behind a file lock would otherwise keep the session open.
     await this.engine.cancelWaits();

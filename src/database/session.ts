@@ -1,10 +1,11 @@
-import { describeValue, ReaduError, toReaduError } from '../errors.js';
+import { describeValue, ReaduError } from '../errors.js';
 import type { DynArray } from '../records/dyn-array.js';
-import { DICTIONARY_PREFIX, toFileName } from '../records/ids.js';
+import { DICTIONARY_PREFIX } from '../records/ids.js';
 import { fairly } from './fairness.js';
 import { File } from './file.js';
+import { openFile } from './handle.js';
+import { IdleWatch } from './idle-watch.js';
 import { checkOptions, OPEN_FILE_RULES, type OpenFileOptions } from './options.js';
-import { RecordCodec } from './record-codec.js';
 import type { SessionState } from './session-state.js';
 import { Statements } from './statements.js';
 import { transact } from './transact.js';
@@ -17,9 +18,17 @@ export class Session<PickRead extends boolean = false> implements AsyncDisposabl
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(state: SessionState, onClose: () => void) {
+  constructor(state: SessionState, onClose: () => void, idleTimeout?: number) {
     this.#state = state;
     this.#onClose = onClose;
+    if (idleTimeout !== undefined) state.idleWatch = new IdleWatch(idleTimeout, () => this.#expire(idleTimeout));
+  }
+
+  #expire(idleTimeout: number): void {
+    const reason = `the session was idle for its idleTimeout of ${idleTimeout} ms, so it is closed and its locks are gone`;
+    this.#state.closedError = () => new ReaduError('CLOSED', reason);
+    // A later `close` gives the same outcome.
+    this.close().catch(() => {});
   }
 
   /** The number by which LOCKED answers and `db.locks()` name this session. */
@@ -34,35 +43,29 @@ export class Session<PickRead extends boolean = false> implements AsyncDisposabl
 
   /** OPEN: a file by its name, or its dictionary as `'DICT NAME'`. `Item` types a collection file's records. */
   open<Item extends object = DynArray>(name: string, options?: OpenFileOptions): Promise<File<Item, PickRead>> {
-    return fairly(() => this.#open<Item>(name, options));
+    return this.#state.busyWith(fairly(() => this.#open<Item>(name, options)));
   }
 
   async #open<Item extends object>(name: string, options: OpenFileOptions | undefined): Promise<File<Item, PickRead>> {
     const state = this.#state;
     state.checkOpen();
     checkOptions(options, OPEN_FILE_RULES);
-    const dictionary = typeof name === 'string' && name.startsWith(DICTIONARY_PREFIX);
-    const fileName = toFileName(dictionary ? name.slice(DICTIONARY_PREFIX.length) : name);
-    try {
-      const handle = await state.engine.openFile(fileName, dictionary);
-      const { definition } = handle;
-      const codec = new RecordCodec(definition, dictionary, options?.encoding, state.settings.maxRecordBytes);
-      const type = dictionary && definition.type === 'collection' ? 'hashed' : definition.type;
-      const file = new File<Item, PickRead>(name, type, new Statements(state, handle, codec));
-      if (options?.default) this.#defaultFile = file as File<object, PickRead> as File<DynArray, PickRead>;
-      return file;
-    } catch (error) {
-      throw toReaduError(error, name);
-    }
+    const { file: handle, codec } = await openFile(state, name, options?.encoding);
+    const { type } = handle.definition;
+    const holdsFields = type === 'collection' && name.startsWith(DICTIONARY_PREFIX);
+    const file = new File<Item, PickRead>(name, holdsFields ? 'hashed' : type, new Statements(state, handle, codec));
+    if (options?.default) this.#defaultFile = file as File<object, PickRead> as File<DynArray, PickRead>;
+    return file;
   }
 
   /** RELEASE with no arguments: frees every lock of this session. */
   releaseAll(): Promise<void> {
     const state = this.#state;
-    return fairly(() => {
+    const release = fairly(() => {
       state.checkOpen();
       return state.releaseAfterCommits(state.currentWork(), () => state.ledger.all());
     });
+    return state.busyWith(release);
   }
 
   /** Commits the writes that this session makes while `body` runs, all or nothing. A throw rolls them back. */
@@ -75,7 +78,7 @@ export class Session<PickRead extends boolean = false> implements AsyncDisposabl
       }
       return transact(work, body);
     };
-    return work.watch(fairly(run));
+    return work.watch(this.#state.busyWith(fairly(run)));
   }
 
   /** Ends the session's waits, lets its writes finish, and releases its locks. */

@@ -7,6 +7,7 @@ import { toId } from '../records/ids.js';
 import { fromMatrix, toMatrix } from '../records/matrix.js';
 import { replaceAt } from '../records/positions.js';
 import { Claim } from './claim.js';
+import { hasVersion, type Write } from './conditions.js';
 import { fairly, nextTurn, turnIsDue } from './fairness.js';
 import { fieldValue, toField, toMatrixSize, toWritableField } from './fields.js';
 import { Handle, refusal } from './handle.js';
@@ -14,11 +15,12 @@ import { acquire, restore } from './locking.js';
 import {
   checkOptions,
   ENCODING_RULES,
-  type EncodingOptions,
   LOCK_RULES,
   type LockOptions,
   SELECT_RULES,
   type SelectOptions,
+  WRITE_RULES,
+  type WriteOptions,
 } from './options.js';
 import type { Ok } from './results.js';
 import { Work } from './work.js';
@@ -37,7 +39,7 @@ export class Statements extends Handle {
     options: LockOptions | undefined,
   ): Promise<object> {
     const work = this.session.currentWork();
-    const statement = this.runRead(work, id, mode, form, argument, options);
+    const statement = this.session.busyWith(this.runRead(work, id, mode, form, argument, options));
     return mode ? work.watch(statement, options) : statement;
   }
 
@@ -61,6 +63,7 @@ export class Statements extends Handle {
       const number = form === 'record' ? 0 : form === 'value' ? toField(argument) : toMatrixSize(argument);
       if (mode) {
         claim = this.claim(work, id, mode, true, options);
+        if (mode === 'exclusive') session.overlaps.begin(claim);
         let answer = acquire(this, claim);
         if (answer instanceof Promise) answer = await answer;
         if (answer.status === 'locked') return await refusal(answer);
@@ -76,6 +79,7 @@ export class Statements extends Handle {
       throw toReaduError(error, file.name, id);
     } finally {
       if (turnIsDue(grant && !claim?.before)) await nextTurn();
+      if (claim && mode === 'exclusive') session.overlaps.end(claim);
     }
   }
 
@@ -103,10 +107,10 @@ export class Statements extends Handle {
     form: Form | undefined,
     data: unknown,
     field: unknown,
-    options: EncodingOptions | undefined,
+    options: WriteOptions | undefined,
   ): Promise<void> {
     const work = this.session.currentWork();
-    const statement = this.runWrite(work, id, keepLock, form, data, field, options);
+    const statement = this.session.busyWith(this.runWrite(work, id, keepLock, form, data, field, options));
     // A write that is buffered waits for nobody.
     return work.begunIn ? statement : work.watch(statement);
   }
@@ -118,20 +122,28 @@ export class Statements extends Handle {
     form: Form | undefined,
     data: unknown,
     field: unknown,
-    options: EncodingOptions | undefined,
+    options: WriteOptions | undefined,
   ): Promise<void> {
     let id: string | undefined;
     try {
       id = this.checkId(rawId);
-      checkOptions(options, ENCODING_RULES);
-      const content = form && this.toContent(form, data, field, this.codec.encoding(options?.encoding));
-      const written = this.session.write(work, { file: this.file, id, content }, keepLock);
+      checkOptions(options, WRITE_RULES);
+      const written = this.session.write(work, this.toWrite(id, form, data, field, options), keepLock);
       if (written) await written;
     } catch (error) {
       throw toReaduError(error, this.file.name, id);
     } finally {
       if (turnIsDue()) await nextTurn();
     }
+  }
+
+  /** With no form, a deletion. */
+  toWrite(id: string, form: Form | undefined, data: unknown, field: unknown, options: WriteOptions | undefined): Write {
+    const { file, codec } = this;
+    const encoding = codec.encoding(options?.encoding);
+    const change = { file, id, content: form && this.toContent(form, data, field, encoding) };
+    const version = options?.ifVersion;
+    return version === undefined ? change : { ...change, condition: hasVersion(change, version, codec, encoding) };
   }
 
   private toContent(form: Form, data: unknown, field: unknown, encoding: Encoding | undefined): Change['content'] {
@@ -150,10 +162,10 @@ export class Statements extends Handle {
   /** RECORDLOCKL and RECORDLOCKU or, with `wholeFile`, FILELOCK. */
   lock(id: unknown, wholeFile: boolean, mode: LockMode, options: LockOptions | undefined): Promise<Ok | Locked> {
     const work = this.session.currentWork();
-    return work.watch(this.runLock(work, id, wholeFile, mode, options), options);
+    return work.watch(this.session.busyWith(this.runLock(work, id, wholeFile, mode, options)), options);
   }
 
-  private async runLock(
+  async runLock(
     work: Work,
     rawId: unknown,
     wholeFile: boolean,
@@ -182,7 +194,11 @@ export class Statements extends Handle {
   }
 
   /** With `wholeFile`, FILEUNLOCK. */
-  async release(rawId: unknown, wholeFile: boolean): Promise<void> {
+  release(id: unknown, wholeFile: boolean): Promise<void> {
+    return this.session.busyWith(this.runRelease(id, wholeFile));
+  }
+
+  private async runRelease(rawId: unknown, wholeFile: boolean): Promise<void> {
     const { session, file } = this;
     try {
       this.checkOpen();
@@ -213,7 +229,12 @@ export class Statements extends Handle {
     return work.watch(this.run(() => this.session.clear(work, this.file)));
   }
 
-  async *select(options: SelectOptions | undefined): AsyncGenerator<string, void> {
+  select(options: SelectOptions | undefined): AsyncIterableIterator<string> {
+    const ids = this.runSelect(options);
+    return this.session.idleWatch?.duringSteps(ids) ?? ids;
+  }
+
+  private async *runSelect(options: SelectOptions | undefined): AsyncGenerator<string, void> {
     const { session, file } = this;
     try {
       this.checkOpen();
@@ -255,7 +276,7 @@ export class Statements extends Handle {
   }
 
   private run<Result>(statement: () => Result | Promise<Result>): Promise<Result> {
-    return fairly(async () => {
+    const call = fairly(async () => {
       try {
         this.checkOpen();
         return await statement();
@@ -263,5 +284,6 @@ export class Statements extends Handle {
         throw toReaduError(error, this.file.name);
       }
     });
+    return this.session.busyWith(call);
   }
 }

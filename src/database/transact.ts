@@ -2,15 +2,20 @@
 import { ReaduError, toReaduError } from '../errors.js';
 import type { Claim } from './claim.js';
 import { enterContext, leaveContext, leaveContextOnceCollected } from './context.js';
+import type { Attempt } from './sharing/attempt.js';
 import { rolledBackError, Transaction } from './transaction.js';
 import { scheduleSurvey } from './wait-graph.js';
 import { Work } from './work.js';
 
-export async function transact<Result>(work: Work, body: () => Result | Promise<Result>): Promise<Result> {
+export async function transact<Result>(
+  work: Work,
+  body: () => Result | Promise<Result>,
+  attempt?: Attempt,
+): Promise<Result> {
   const { session } = work;
   work.checkNotRolledBack();
   if (session.transaction) throw new ReaduError('TRANSACTION_ACTIVE', 'this session is already in a transaction');
-  const transaction = new Transaction(session);
+  const transaction = new Transaction(session, attempt);
   session.transaction = transaction;
   if (work.callers) work.need(transaction);
   // The session's locks are now the transaction's, and no longer depend on the updates that wait.
@@ -20,6 +25,7 @@ export async function transact<Result>(work: Work, body: () => Result | Promise<
   const aborted: Claim[] = [];
   try {
     const result = await enterContext(callers, body);
+    if (attempt?.failure) throw attempt.failure.error;
     await commit(transaction, own, aborted);
     return result as Result;
   } catch (error) {

@@ -2,7 +2,9 @@ import type { EngineFile, RecordRef } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import type { Claim } from './claim.js';
 import type { HeldLock } from './ledger.js';
-import { Task } from './wait-graph.js';
+import type { SessionState } from './session-state.js';
+import type { Attempt } from './sharing/attempt.js';
+import { scheduleSurvey, Task } from './wait-graph.js';
 import { WriteBuffer } from './write-buffer.js';
 
 export function rolledBackError(): ReaduError {
@@ -27,13 +29,35 @@ export class Transaction extends Task {
   private readonly dropped = new Set<string>();
   private readonly atEnd: (() => void)[] = [];
 
+  /** `attempt` is given for one that `db.transaction` runs. */
+  constructor(
+    session: SessionState,
+    readonly attempt: Attempt | undefined,
+  ) {
+    super(session);
+  }
+
   get isCalling(): boolean {
     return this.state === 'open';
   }
 
   /** Whether work that its callback started must still be told from other work. */
   get isRecognised(): boolean {
+    // Its session closes with it, and its late calls on `db.file` would find another.
+    if (this.attempt) return this.state !== 'committed';
     return !this.session.closed && (this.state !== 'committed' || this.dropped.size > 0);
+  }
+
+  /** Its own session's engine knows of them. Two sessions of the program's are two ports, whoever awaits whom. */
+  override locks(waiter: SessionState): readonly RecordRef[] {
+    const { session } = this;
+    if (waiter === session || !this.isCalling || !(waiter.isBorrowed || session.isBorrowed)) return [];
+    return session.ledger.all().filter((lock) => this.keeps(lock));
+  }
+
+  /** While it runs, all the session's locks are its own, but for those of updates from outside it. */
+  keeps(lock: HeldLock): boolean {
+    return lock.update ? !lock.update.work.isOutside : !lock.keepers || this.uses(lock);
   }
 
   /** Settles once it has committed or rolled back. */
@@ -43,6 +67,7 @@ export class Transaction extends Task {
 
   noteTaken(lock: HeldLock): void {
     this.taken.add(lock);
+    if (this.stuckBehind?.size) scheduleSurvey();
   }
 
   /** A lock that was let go and asked for again is as good as newly taken. */

@@ -2,7 +2,6 @@ import { onDeadline } from '../engine/deadline.js';
 import { type EngineFile, type MaybePromise, WHOLE_FILE } from '../engine/engine.js';
 import { clock } from '../os/clock.js';
 import { Claim } from './claim.js';
-import type { HeldLock } from './ledger.js';
 import { Line } from './line.js';
 import type { SessionState } from './session-state.js';
 import type { Transaction } from './transaction.js';
@@ -26,6 +25,7 @@ export class Turns {
     if (obstacles.length === 0) return true;
     if (claim.wait === false || claim.timeout === 0) return false;
     const began = clock.now();
+    claim.blockedSince = began;
     return new Promise((resolve, reject) => {
       const disarm = onDeadline(claim, began, (aborted) => claim.settle?.(aborted ?? false));
       claim.settle = (outcome) => {
@@ -86,6 +86,11 @@ export class Turns {
     }
   }
 
+  /** The claims that wait for their turn. */
+  waiting(): Claim[] {
+    return [...this.blocked];
+  }
+
   /** Fails the claims that wait for their turn, or only those made through `file`. */
   cancel(error: Error, file?: EngineFile): void {
     for (const claim of this.blocked) if (!file || claim.file === file) claim.abort(error);
@@ -135,7 +140,7 @@ export class Turns {
     const { isOutside } = work;
     const locks =
       id === WHOLE_FILE ? ledger.inFile(file) : [id, WHOLE_FILE].flatMap((each) => ledger.find(file, each) ?? []);
-    if (isOutside && locks.some((lock) => isKeptBy(transaction, lock))) return [transaction];
+    if (isOutside && locks.some((lock) => transaction.keeps(lock))) return [transaction];
     const keepers = isOutside ? NOTHING : locks.flatMap((lock) => work.keepersAgainst(lock));
     // An aborted request may yet be granted, and then gives the lock back.
     const rivals = this.linesMet(claim)
@@ -150,9 +155,4 @@ export class Turns {
     if (!lines) return [];
     return id === WHOLE_FILE ? [...lines.values()] : [id, WHOLE_FILE].flatMap((each) => lines.get(each) ?? []);
   }
-}
-
-/** While a transaction runs, all the session's locks are its own, but for those of updates from outside it. */
-function isKeptBy(transaction: Transaction, lock: HeldLock): boolean {
-  return lock.update ? !lock.update.work.isOutside : !lock.keepers || transaction.uses(lock);
 }

@@ -1,3 +1,4 @@
+import type { Locked } from '../engine/engine.js';
 import { describeValue, ReaduError, toReaduError } from '../errors.js';
 import { DynArray } from '../records/dyn-array.js';
 import { Claim } from './claim.js';
@@ -5,18 +6,23 @@ import { currentCallers, enterContext, leaveContext } from './context.js';
 import { nextTurn, turnIsDue } from './fairness.js';
 import { type Handle, refusal } from './handle.js';
 import { acquire } from './locking.js';
-import { checkOptions, LOCK_RULES, type LockOptions } from './options.js';
+import { checkOptions, LOCK_RULES, LOCKED_WRITE_RULES, type LockOptions, type WriteOptions } from './options.js';
+import type { Form, Statements } from './statements.js';
+import { KEEP, REMOVE } from './verdicts.js';
 import { Work } from './work.js';
 
-type Change = (record: never) => unknown;
+export type Change = (record: never, state: { readonly found: boolean }) => unknown;
+
+const FOUND = Object.freeze({ found: true });
+const MISSING = Object.freeze({ found: false });
 
 /** READU, then WRITE of what `change` returns. */
 export function update(handle: Handle, id: unknown, change: Change, options: LockOptions | undefined): Promise<object> {
   const work = new Work(handle.session, currentCallers(), true);
-  return work.watch(run(handle, work, id, change, options), options);
+  return work.watch(handle.session.busyWith(runUpdate(handle, work, id, change, options)), options);
 }
 
-async function run(
+export async function runUpdate(
   handle: Handle,
   work: Work,
   rawId: unknown,
@@ -54,9 +60,10 @@ async function run(
 
     let next: unknown;
     inCallback = true;
+    work.hasCalled = true;
     claim.isCalling = true;
     try {
-      next = enterContext(work.callersWith(claim), () => change(current as never));
+      next = enterContext(work.callersWith(claim), () => change(current as never, stored ? FOUND : MISSING));
       if (next instanceof Promise) next = await next;
     } finally {
       claim.isCalling = false;
@@ -71,12 +78,54 @@ async function run(
     if (session.ledger.find(file, id) !== claim.lock || claim.lock?.mode !== 'exclusive') {
       throw new ReaduError('LOCK_LOST', 'this session let go of the lock while the update callback ran');
     }
-    const written = session.write(work, { file, id, content: codec.encode(next, encoding) }, false);
+    if (next === KEEP) {
+      await letGo(claim);
+      // The callback may have changed the object that it was given.
+      return { status: 'ok', record: stored ? codec.decode(stored, encoding) : codec.empty() };
+    }
+    const content = next === REMOVE ? undefined : codec.encode(next, encoding);
+    const written = session.write(work, { file, id, content }, false);
     if (written) await written;
+    if (next === REMOVE) return { status: 'ok', record: codec.empty() };
     return { status: 'ok', record: Array.isArray(next) ? DynArray.from(next) : next };
   } catch (error) {
     if (claim) await letGo(claim);
     throw inCallback ? error : toReaduError(error, file.name, id);
+  } finally {
+    if (claim) session.turns.leave(claim);
+    if (turnIsDue()) await nextTurn();
+  }
+}
+
+/** A write that takes the update lock first, and owns it as an update does. With no form, it deletes. */
+export async function runLockedWrite(
+  handle: Statements,
+  work: Work,
+  rawId: unknown,
+  form: Form | undefined,
+  data: unknown,
+  field: unknown,
+  options: (LockOptions & WriteOptions) | undefined,
+): Promise<Locked | undefined> {
+  const { session, file } = handle;
+  let id: string | undefined;
+  let claim: Claim | undefined;
+  try {
+    id = handle.checkId(rawId);
+    checkOptions(options, LOCKED_WRITE_RULES);
+    const write = handle.toWrite(id, form, data, field, options);
+    claim = new Claim(work, file, id, 'exclusive', false, options);
+    const answer = await acquire(handle, claim);
+    if (answer.status === 'locked') {
+      await letGo(claim);
+      return await refusal(answer);
+    }
+    handle.checkOpen();
+    await session.write(work, write, false);
+    return undefined;
+  } catch (error) {
+    if (claim) await letGo(claim);
+    throw toReaduError(error, file.name, id);
   } finally {
     if (claim) session.turns.leave(claim);
     if (turnIsDue()) await nextTurn();

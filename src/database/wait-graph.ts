@@ -27,8 +27,8 @@ export class Task {
 
   constructor(readonly session: SessionState) {}
 
-  /** The locks that it keeps until it ends. */
-  locks(): readonly RecordRef[] {
+  /** The locks that it keeps until it ends, as far as they matter to a wait of that session. */
+  locks(_waiter: SessionState): readonly RecordRef[] {
     return [];
   }
 
@@ -142,7 +142,7 @@ export class Errand extends Task implements WaitWatcher {
       task.stuckBehind = (task.stuckBehind ?? new Set<Errand>()).add(this);
       // Sessions have the same settings exactly when they are of one database.
       if (task.session.settings !== this.session.settings) continue;
-      for (const lock of task.locks()) stuck.set(lock, task.session.engine.port);
+      for (const lock of task.locks(this.session)) stuck.set(lock, task.session.engine.port);
     }
     this.behind = behind;
     this.stuck = stuck;

@@ -15,6 +15,8 @@ export class Work extends Task {
   readonly origin: Transaction | undefined;
   /** The transaction that it was part of when it began. */
   readonly begunIn: Transaction | undefined;
+  /** For an `update`, whether its callback has been called, after which it cannot be tried again. */
+  hasCalled = false;
 
   constructor(
     session: SessionState,

@@ -13,6 +13,7 @@ import type {
 } from '../engine/engine.js';
 import { closedError, ReaduError } from '../errors.js';
 import type { LockOwner } from '../locks/client.js';
+import { TURNSTILE } from '../locks/internal-locks.js';
 import { Flag } from '../locks/layout.js';
 import { Kind } from '../locks/operation.js';
 import { quietly } from '../os/files.js';
@@ -123,7 +124,7 @@ export class EmbeddedSession implements EngineSession {
     return this.committer.clear(file, conditions);
   }
 
-  async *scan(file: OpenFile, prefix: string): AsyncGenerator<string[], void> {
+  async *scan(file: OpenFile, prefix: string, checkOpen = this.checkOpen): AsyncGenerator<string[], void> {
     const { store, directories } = this.context;
     const { waiting } = this.committer.log;
     if (waiting) await Promise.allSettled([waiting]);
@@ -135,9 +136,24 @@ export class EmbeddedSession implements EngineSession {
         if (typeof id === 'string') return id.startsWith(prefix);
         throw new ReaduError('CORRUPT', "a record's id is damaged; verify names the place");
       });
-      this.checkOpen();
+      checkOpen();
     }
     store.refuseIfIncomplete();
+  }
+
+  enterTurnstile(hold: boolean, timeout: number): MaybePromise<boolean> {
+    this.checkOpen();
+    const flags = Flag.hidden | Flag.transient | (hold ? Flag.exclusive : 0);
+    const enter = ({ status }: Granted | Locked): boolean => {
+      if (status === 'granted' && !hold) this.leaveTurnstile();
+      return status === 'granted';
+    };
+    const answer = this.context.waits.request(this.owner, TURNSTILE.file, TURNSTILE.id, flags, { timeout });
+    return answer instanceof Promise ? answer.then(enter) : enter(answer);
+  }
+
+  leaveTurnstile(): void {
+    this.context.locks.release(this.owner, TURNSTILE.file, TURNSTILE.id, false);
   }
 
   close(): void {

@@ -2,7 +2,7 @@ import { abortedError, type ReaduError } from '../errors.js';
 import { clock, type Timer } from '../os/clock.js';
 import type { WaitOptions } from './engine.js';
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 const nothingToDisarm = (): void => {};
 

@@ -159,8 +159,19 @@ export interface EngineSession {
   commit(commit: Commit): MaybePromise<void>;
   /** Deletes every record. `changes` and `release` are empty. */
   clear(file: EngineFile, conditions: Commit): Promise<void>;
-  /** Ids in batches and in any order. One that exists throughout comes exactly once. */
-  scan(file: EngineFile, prefix: string): AsyncIterable<readonly string[]>;
+  /**
+   * Ids in batches and in any order. One that exists throughout comes exactly once. With `detached` it outlives the
+   * session, and calls that function between batches, which throws to end it.
+   */
+  scan(file: EngineFile, prefix: string, detached?: () => void): AsyncIterable<readonly string[]>;
+
+  /**
+   * The database's one turnstile, which serves sessions in order of arrival. The session, which has no locks, waits up
+   * to `timeout` ms until nobody holds it, and then passes or, with `hold`, holds it. Gives whether its turn came.
+   */
+  enterTurnstile(hold: boolean, timeout: number): MaybePromise<boolean>;
+  /** For the holder. Closing the session does it too. It never fails. */
+  leaveTurnstile(): void;
 
   /** Releases its locks. Its waits are cancelled, and no commit is under way. */
   close(): MaybePromise<void>;
@@ -217,14 +228,27 @@ export interface EngineHandle {
   readonly engine: 'embedded' | 'postgres';
 }
 
+/** For an engine in which each session takes one of a limited number of connections. */
+export interface Connections {
+  readonly limit: number;
+  /** How long `openSession` waits for one. */
+  readonly patienceMs: number;
+  readonly areAllTaken: boolean;
+  /** Whether an `openSession` is waiting for one. */
+  readonly areWanted: boolean;
+}
+
 export interface Engine {
+  readonly connections?: Connections;
+
   /** False, with nothing changed, if the name is taken. A definition with a `path` links that folder. */
   createFile(definition: FileDefinition): Promise<boolean>;
   /** Throws FILE_NOT_FOUND, or FILE_IN_USE while a session holds a lock in it. */
   deleteFile(name: string): Promise<void>;
   listFiles(): Promise<FileDefinition[]>;
 
-  openSession(label: string | undefined): Promise<EngineSession>;
+  /** With `overdraw` it does not wait for a connection, and goes over the limit if it must. */
+  openSession(label: string | undefined, overdraw?: boolean): Promise<EngineSession>;
   locks(): Promise<LockInfo[]>;
   /** Gives the number of locks taken away. */
   unlock(filter: UnlockFilter): Promise<number>;

@@ -44,7 +44,8 @@ export function listClaims(nodes: Nodes): ClaimInfo[] {
     .filter((hold) => !nodes.has(hold, Flag.hidden));
   const waiters = nodes
     .list(Table.waiters, Waiter.inTable)
-    .filter((waiter) => nodes.get(nodes.get(waiter + Claim.session) + Session.port) > 0);
+    .filter((waiter) => nodes.get(nodes.get(waiter + Claim.session) + Session.port) > 0)
+    .filter((waiter) => !nodes.has(waiter, Flag.hidden) || nodes.has(waiter, Flag.writePass));
   return [...holds.map((hold) => describe(hold, 'held')), ...waiters.map((waiter) => describe(waiter, 'waiting'))];
 }
 

@@ -29,6 +29,9 @@ export function directoryWriteLock(key: number, id: string): InternalLock {
 /** For compaction and large appends. It only saves effort and space, so it can be taken away with no fence. */
 export const SPACE_LOCK: InternalLock = { file: MAINTENANCE_FILE, id: 'space' };
 
+/** Sessions pass or hold it before a `db.transaction`. Nobody waits long for it, so it is never taken away. */
+export const TURNSTILE: InternalLock = { file: MAINTENANCE_FILE, id: 'turnstile' };
+
 export function inOrder(locks: InternalLock[]): InternalLock[] {
   return locks.sort((one, other) => other.file - one.file || (one.id < other.id ? -1 : 1));
 }

@@ -5,7 +5,7 @@ import type { Connection } from './connections/connection.js';
 import { type Call, type Row, type Statement, toArray, type Value } from './connections/exchange.js';
 import { ConnectionLost, locksLostError, State, stateOf } from './connections/failures.js';
 import { type Hold, Holdings } from './locking/holdings.js';
-import { type KeySet, Kind, keyOf } from './locking/keys.js';
+import { type KeySet, Kind, keyOf, TURNSTILE_KEY } from './locking/keys.js';
 import type { Server } from './server.js';
 
 const OPEN = { name: 'open_session', text: 'select * from readu.open_session($1, $2, $3)' };
@@ -26,6 +26,7 @@ export class Backend {
   /** The server's process. */
   pid = 0;
   readonly holdings: Holdings;
+  holdsTurnstile = false;
   private connection!: Connection;
   private readonly notices = new Set<bigint>();
   /** The locks that were taken away and that the session has neither released nor taken again. */
@@ -65,6 +66,7 @@ export class Backend {
     const holds = this.holdings.all();
     this.markLost(holds, loss);
     this.notices.clear();
+    this.holdsTurnstile = false;
     if (holds.length > 0) this.unreported = loss;
   }
 
@@ -147,6 +149,7 @@ export class Backend {
   /** Undoes what an unfinished statement took. A wait can be cancelled just after its lock is granted. */
   async reconcile(): Promise<void> {
     const { shared, exclusive } = this.holdings.keysOf(this.holdings.all());
+    if (this.holdsTurnstile) exclusive.push(TURNSTILE_KEY);
     const kept = [toArray([...new Set([...shared, ...this.notices])]), toArray([...exclusive, this.portKey])];
     const [{ lacking }] = await this.orAbandon(this.query(KEEP_ONLY, [this.pid, ...kept]));
     if (lacking === '0') return;

@@ -1,6 +1,7 @@
 // The engine for several machines. docs/formats/postgres.md explains how it keeps records and locks.
 import type {
   CompactReport,
+  Connections,
   Engine,
   EngineHandle,
   EngineOptions,
@@ -38,6 +39,10 @@ class PostgresEngine implements Engine {
     private readonly server: Server,
   ) {}
 
+  get connections(): Connections {
+    return this.server.pool;
+  }
+
   createFile(definition: FileDefinition): Promise<boolean> {
     return createFile(this.server.maintenance, definition);
   }
@@ -51,8 +56,8 @@ class PostgresEngine implements Engine {
     return files.filter((file) => file.name === file.definition.name).map((file) => file.definition);
   }
 
-  openSession(label: string | undefined): Promise<EngineSession> {
-    return PostgresSession.open(this.server, label);
+  openSession(label: string | undefined, overdraw = false): Promise<EngineSession> {
+    return PostgresSession.open(this.server, label, overdraw);
   }
 
   async locks(): Promise<LockInfo[]> {

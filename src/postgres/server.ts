@@ -26,9 +26,9 @@ export class Server {
   readonly maintenance: SharedConnection;
   readonly sweeper: Sweeper;
   readonly room: Room;
-  /** Each session's answer to `db.unlock`, which ignores the ports of others. */
   /** Those of the open sessions. */
   readonly backends = new Set<Backend>();
+  /** Each session's answer to `db.unlock`, which ignores the ports of others. */
   readonly revocationListeners = new Set<RevocationListener>();
 
   private constructor(address: Address, options: EngineOptions) {

@@ -18,6 +18,7 @@ import { LockClaim } from './locking/lock-claim.js';
 import { LockTable } from './locking/lock-table.js';
 import type { RevocationListener } from './locking/revocation.js';
 import { Scheduler } from './locking/scheduler.js';
+import { Turnstile } from './locking/turnstile.js';
 import type { Server } from './server.js';
 import { findFile } from './storing/catalogue.js';
 import { COMMIT_LIMIT, CommitClaim } from './storing/commit-claim.js';
@@ -26,6 +27,7 @@ import { readRecord, scanIds } from './storing/reading.js';
 export class PostgresSession implements EngineSession {
   readonly commitLimit = COMMIT_LIMIT;
   private readonly scheduler: Scheduler;
+  private readonly turnstile: Turnstile;
   private readonly commits = new Set<CommitClaim>();
   /** The grants that `db.unlock` has asked for and the next job will give up, by number. */
   private readonly revoked = new Map<number, bigint>();
@@ -36,13 +38,14 @@ export class PostgresSession implements EngineSession {
     private readonly backend: Backend,
   ) {
     this.scheduler = new Scheduler(server, backend);
+    this.turnstile = new Turnstile(backend);
     server.revocationListeners.add(this.revoke);
     server.backends.add(backend);
   }
 
-  static async open(server: Server, label: string | undefined): Promise<PostgresSession> {
+  static async open(server: Server, label: string | undefined, overdraw: boolean): Promise<PostgresSession> {
     const backend = new Backend(server, label);
-    await server.pool.enter();
+    await server.pool.enter(overdraw);
     try {
       await backend.connect();
     } catch (error) {
@@ -77,6 +80,7 @@ export class PostgresSession implements EngineSession {
   }
 
   cancelWaits(file?: EngineFile): Promise<void> | undefined {
+    if (!file) this.turnstile.cancel();
     return this.scheduler.cancel(file);
   }
 
@@ -168,8 +172,21 @@ export class PostgresSession implements EngineSession {
     }
   }
 
-  scan(file: EngineFile, prefix: string): AsyncIterable<readonly string[]> {
-    return scanIds(this.reader, file, prefix);
+  scan(file: EngineFile, prefix: string, detached?: () => void): AsyncIterable<readonly string[]> {
+    // The control connection closes with the database, which is all that `detached` would report.
+    return scanIds(detached ? this.server.control : this.reader, file, prefix);
+  }
+
+  enterTurnstile(hold: boolean, timeout: number): Promise<boolean> {
+    return this.run(async () => {
+      if (!this.backend.isConnected) await this.scheduler.reconnect();
+      return this.turnstile.enter(hold, timeout);
+    });
+  }
+
+  leaveTurnstile(): void {
+    // A failure ends the connection, and the hold with it.
+    this.run(() => this.turnstile.leave()).catch(() => {});
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { describeValue, ReaduError } from '../errors.js';
+import { describeValue, quote, ReaduError } from '../errors.js';
 import { asBuffer, findMark, MARKS, NO_BYTES } from './bytes.js';
 import { decodeElement, decodeList, type Element, type ElementInput, encodeElement } from './elements.js';
 import { findSpan, insertAt, type Position, removeAt, replaceAt, toPosition } from './positions.js';
@@ -18,6 +18,9 @@ export interface LocateResult {
 
 /** Not a private field, which deep comparisons skip: `assert.deepStrictEqual` would find any two records equal. */
 const BYTES: unique symbol = Symbol('bytes');
+
+/** What `String(number)` can give, and BASIC's `+1`, `1.` and `.5`. */
+const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 /** An immutable MultiValue record. Positions count from 1. */
 export class DynArray {
@@ -81,10 +84,28 @@ export class DynArray {
   }
 
   /** An element as a string, or as nested arrays where it has marks; `''` past the end. */
+  get(attribute: number, value: number, subvalue: number): string;
+  get(attribute: number, value?: number, subvalue?: number): Element;
   get(attribute: number, value?: number, subvalue?: number): Element {
     const at = toPosition(value === undefined && subvalue === undefined ? [attribute] : [attribute, value, subvalue]);
     const { start, end } = findSpan(this[BYTES], at);
     return decodeElement(this[BYTES], start, end, at.length);
+  }
+
+  /** One element as a string; `''` past the end. It throws where the element has marks. */
+  text(attribute: number, value?: number, subvalue?: number): string {
+    const element = this.get(attribute, value, subvalue);
+    if (typeof element === 'string') return element;
+    const parts = value ? 'subvalues' : 'values or subvalues';
+    throw unfit([attribute, value, subvalue], `has several ${parts}; name one of them, or use get`);
+  }
+
+  /** One element as a number; 0 if it is empty. It throws where the element has marks or is no decimal number. */
+  number(attribute: number, value?: number, subvalue?: number): number {
+    const text = this.text(attribute, value, subvalue);
+    const number = Number(text);
+    if (text === '' || (DECIMAL.test(text) && Number.isFinite(number))) return number;
+    throw unfit([attribute, value, subvalue], `is ${quote(text)}, which is not a number`);
   }
 
   /** A field's values, always as an array. An empty field has none. */
@@ -153,6 +174,10 @@ export class DynArray {
 }
 
 type Inspect = (value: unknown, options: object) => string;
+
+function unfit(at: readonly (number | undefined)[], problem: string): ReaduError {
+  return new ReaduError('INVALID_FIELD', `element <${toPosition(at).join(',')}> ${problem}`);
+}
 
 function sortsBefore(target: Buffer, element: Buffer, order: LocateOrder): boolean {
   let comparison: number = target.compare(element);

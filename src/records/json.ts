@@ -23,7 +23,7 @@ export function decodeJson(bytes: Uint8Array): object {
   throw new ReaduError('CORRUPT', 'the stored record is not a JSON object');
 }
 
-function isPlainObject(value: unknown): value is Record<string, unknown> {
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
   // Not a comparison with Object.prototype, which differs in each `vm` context.

@@ -6,9 +6,13 @@ import {
   type DynArray,
   type Element,
   type File,
+  KEEP,
   open,
+  REMOVE,
   type Session,
+  type SharedFile,
   type Task,
+  versionOf,
 } from 'readu';
 import { expectTypeOf } from 'vitest';
 
@@ -72,6 +76,32 @@ await orders.update('R', ({ customer = '', lines = [] }) => ({ customer, lines: 
 await orders.write('R', { customer: 'C1' });
 
 expectTypeOf(await session.transaction(async () => 1)).toEqualTypeOf<number>();
+
+// A subvalue has no marks, and a field or a value may have.
+declare const record: DynArray;
+expectTypeOf(record.get(1, 1, 1)).toEqualTypeOf<string>();
+expectTypeOf(record.get(1, 1)).toEqualTypeOf<Element>();
+expectTypeOf(record.text(1)).toEqualTypeOf<string>();
+expectTypeOf(record.number(1, 2)).toEqualTypeOf<number>();
+
+const stock: SharedFile = db.file('STOCK');
+const sell = (old: DynArray, { found }: { found: boolean }) => (found ? old.replace([2], 9) : KEEP);
+expectTypeOf((await stock.update('R', sell)).record).toEqualTypeOf<DynArray>();
+await file.update('R', async (old, { found }) => (found ? REMOVE : old));
+expectTypeOf(await stock.write('R', record, { ifVersion: versionOf(record), signal })).toEqualTypeOf<void>();
+expectTypeOf((await stock.delete('R', { ifVersion: null, timeout: 5 })).status).toEqualTypeOf<'ok' | 'locked'>();
+await file.delete('R', { ifVersion: versionOf(order.record) });
+expectTypeOf((await pick.file('F').read('R')).record).toEqualTypeOf<DynArray | undefined>();
+expectTypeOf(await db.transaction(async (tx) => tx.port, { retries: 0 })).toEqualTypeOf<number>();
+await db.file<Order>('ORDERS').update('R', ({ customer }) => (customer ? { customer, lines: [] } : KEEP));
+// @ts-expect-error An order has lines.
+await db.file<Order>('ORDERS').write('R', { customer: 'C1' });
+// @ts-expect-error A call on `db.file` keeps no lock.
+await stock.readu('R');
+// @ts-expect-error A callback has to say what becomes of the record.
+await stock.update('R', () => {});
+// @ts-expect-error A session's write takes no lock, and so does not wait for one.
+await file.write('R', record, { timeout: 5 });
 
 export const task: Task<string, number> = async (own, id) => (await (await own.open('F')).read(id)).record.count();
 await using pool = createPool(db, { filename: new URL('./tasks.js', import.meta.url), threads: 2 });

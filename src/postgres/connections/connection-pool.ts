@@ -1,4 +1,5 @@
 import { clearTimeout, setTimeout } from 'node:timers';
+import type { Connections } from '../../engine/engine.js';
 import { closedError, ReaduError } from '../../errors.js';
 import type { Address } from './address.js';
 import type { Connection } from './connection.js';
@@ -6,7 +7,7 @@ import type { Connection } from './connection.js';
 const IDLE_MS = 10_000;
 
 /** The connections of one handle's sessions: at most `maxSessions`, kept for a while for the next session. */
-export class ConnectionPool {
+export class ConnectionPool implements Connections {
   /** Each with the timer that closes it. */
   private readonly idle = new Map<Connection, NodeJS.Timeout>();
   private readonly waiters = new Set<(refusal?: Error) => void>();
@@ -18,11 +19,27 @@ export class ConnectionPool {
     private readonly connect: () => Promise<Connection>,
   ) {}
 
+  get limit(): number {
+    return this.address.maxSessions;
+  }
+
+  get patienceMs(): number {
+    return this.address.connectTimeoutMs;
+  }
+
+  get areAllTaken(): boolean {
+    return this.reserved >= this.limit;
+  }
+
+  get areWanted(): boolean {
+    return this.waiters.size > 0;
+  }
+
   /** Takes one of the places, which a session keeps until {@link leave}, also when it has to connect again. */
-  async enter(): Promise<void> {
+  async enter(overdraw: boolean): Promise<void> {
     const { maxSessions, connectTimeoutMs } = this.address;
     if (this.closed) throw closedError('database');
-    if (this.reserved < maxSessions) {
+    if (overdraw || !this.areAllTaken) {
       this.reserved++;
       return;
     }
@@ -41,7 +58,7 @@ export class ConnectionPool {
 
   leave(): void {
     const [next] = this.waiters;
-    if (next) next();
+    if (next && this.reserved <= this.limit) next();
     else this.reserved--;
   }
 
