@@ -24,7 +24,12 @@ export const CAPABILITIES = [
   'transactions',
 ] as const;
 
-export type Capability = (typeof CAPABILITIES)[number];
+/** What a store may have for servers. They stand apart so that an adapter can declare all of the list above. */
+export const SERVER_CAPABILITIES = ['versions', 'verdicts', 'sharedFiles'] as const;
+
+export type Capability = (typeof CAPABILITIES)[number] | (typeof SERVER_CAPABILITIES)[number];
+
+export const ALL_CAPABILITIES: readonly Capability[] = [...CAPABILITIES, ...SERVER_CAPABILITIES];
 
 export interface Adapter {
   readonly name: string;
@@ -56,6 +61,8 @@ export interface Store {
   unlock?(file: FileName, id: string): Promise<void>;
   /** With `update` and `transactions`: a session in the kit's own thread, for the rule `tasks`. */
   sharedSession?(): Promise<SharedSession>;
+  /** With `sharedFiles`: calls that need no session, in the kit's own thread, for the rule `requests`. */
+  server?(): Server;
   /** Deletes the two files. */
   close(): Promise<void>;
 }
@@ -84,6 +91,18 @@ export interface SharedSession {
   readu(file: FileName, id: string, signal: AbortSignal): Promise<string>;
   write(file: FileName, id: string, data: string): Promise<void>;
   close(): Promise<void>;
+}
+
+/** What many requests call at once. Each call is its own lock owner, and one that fails rejects with a `code`. */
+export interface Server {
+  /** Gives undefined for a missing record. */
+  read(file: FileName, id: string): Promise<string | undefined>;
+  /** Locks the record, and writes what `change` gives. An error from `change` passes through. */
+  update(file: FileName, id: string, change: (data: string) => Promise<string>): Promise<void>;
+  /** Writes only if the record is still `expected` or, for null, missing. Otherwise it rejects with CONFLICT. */
+  writeIf(file: FileName, id: string, data: string, expected: string | null): Promise<void>;
+  /** The calls that `body` makes are all or nothing. If it is a deadlock's victim, it is run again. */
+  transaction(body: () => Promise<void>): Promise<void>;
 }
 
 export interface ListedLock {

@@ -1,6 +1,6 @@
 // Steps and answers as a BASIC programmer would read them.
 import { quote } from '../errors.js';
-import { type Answer, isRead, isWrite, modeOf } from './statements.js';
+import { type Answer, isRead, isWrite, modeOf, sharedPart } from './statements.js';
 import type { Step } from './steps.js';
 
 /** Stands for a port that none of the scenario's sessions has. */
@@ -14,10 +14,17 @@ function literal(text: string): string {
 export function toBasic(step: Omit<Step, 'port'>): string {
   const { op, wait } = step;
   const waiting = wait === false ? ' LOCKED' : wait === true ? '' : ` WAIT ${wait} MS LOCKED`;
+  const shared = sharedPart(op);
+  if (shared) return `${withoutClause({ ...step, op: shared })} BY ITSELF${shared === 'read' ? '' : waiting}`;
   return withoutClause(step) + (modeOf(op) ? waiting : '');
 }
 
-function withoutClause({ op, file: name, handle, id, field, data }: Omit<Step, 'port'>): string {
+function withoutClause(step: Omit<Step, 'port'>): string {
+  const { op, file: name, handle, id, field, data, expected } = step;
+  if (op === 'writeif' || op === 'deleteif') {
+    const plain = withoutClause({ ...step, op: op === 'writeif' ? 'write' : 'delete' });
+    return `${plain} IF ${typeof expected === 'string' ? `STILL ${literal(expected)}` : 'MISSING'}`;
+  }
   const verb = op.toUpperCase();
   const file = handle ? `${name}2` : name;
   const record = `${file}, ${literal(id)}`;
@@ -36,6 +43,8 @@ function withoutClause({ op, file: name, handle, id, field, data }: Omit<Step, '
     releaseAll: 'RELEASE',
     reopen: `CLOSE ${file}; OPEN "${name}" TO ${file}`,
     update: `UPDATE ${record} WITH ${change}${field > 1 ? `, ${field} at once` : ''}`,
+    updatekeep: `UPDATE ${record} WITH KEEP`,
+    updateremove: `UPDATE ${record} WITH REMOVE`,
     begin: 'BEGIN TRANSACTION',
     commit: 'COMMIT',
     rollback: 'ROLLBACK',

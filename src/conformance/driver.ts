@@ -3,12 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ListedLock } from './adapter.js';
 import { describeAnswer, describeChoices } from './basic.js';
 import { claimOf } from './model/blockers.js';
+import { recordSeenBy } from './model/effects.js';
 import type { Model } from './model/model.js';
-import type { State } from './model/state.js';
+import { keyOf, type State } from './model/state.js';
 import type { Ports } from './ports.js';
 import { Silence, Violation } from './report.js';
 import { execute, missingMethod, type Stage } from './stage.js';
-import { type Answer, modeOf, type Statement, statement } from './statements.js';
+import { type Answer, modeOf, type Statement, sharedPart, statement } from './statements.js';
 import { type Step, situationsOf, type Vocabulary } from './steps.js';
 
 /** Rule 10 lets a newcomer overtake a waiter for 2 ms. The next step comes later, so the order is certain. */
@@ -67,7 +68,17 @@ export class Driver {
     return this.calls.has(port) ? this.freePort((port % this.vocabulary.ports) + 1) : port;
   }
 
-  private async submit(port: number, next: Statement): Promise<void> {
+  /** A version that is drawn at random would seldom be the right one, so `field` chooses among likely ones. */
+  private withExpected(port: number, drawn: Statement): Statement {
+    if (!drawn.op.endsWith('if')) return drawn;
+    const [state] = this.model.states;
+    const stored = state.records[keyOf(drawn)];
+    const seen = sharedPart(drawn.op) ? stored : recordSeenBy(state, { port, statement: drawn });
+    return { ...drawn, expected: [seen ?? null, stored ?? null, null, drawn.data][drawn.field - 1] };
+  }
+
+  private async submit(port: number, drawn: Statement): Promise<void> {
+    const next = this.withExpected(port, drawn);
     const inTransaction = this.model.states[0].transactions[port] !== undefined;
     if (inTransaction ? next.op === 'begin' : next.op === 'commit' || next.op === 'rollback') return;
     const after = this.model.submit(port, next);

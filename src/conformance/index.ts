@@ -5,6 +5,8 @@ export {
   type Capability,
   type Dialect,
   type ListedLock,
+  SERVER_CAPABILITIES,
+  type Server,
   type Setup,
   type SharedSession,
   type Store,

@@ -4,6 +4,7 @@ import type { Adapter, Capability, Store } from './adapter.js';
 import { checkHistories } from './history/record.js';
 import { checkRecordedArrays, checkRecordedFolders, checkRecordedStatements } from './openqm.js';
 import { checkProperty, type Trial } from './property.js';
+import { checkRequests } from './requests.js';
 import { checkScript, line, type ScriptStep } from './script.js';
 import type { Stage } from './stage.js';
 import { type Action, MISSING_ID, restrict, type Situation, type Vocabulary } from './steps.js';
@@ -50,12 +51,30 @@ const WRITES: Action[] = ['write', 'writeu', 'delete', 'deleteu', 'writev', 'wri
 const FILE_LOCKS: Action[] = ['filelock', 'fileunlock'];
 const TRANSACTIONS: Action[] = ['begin', 'begin', 'commit', 'rollback'];
 const QUEUEING: Action[] = [...LOCKING, ...LOCKING, 'release', 'release', 'releaseAll'];
+const CONDITIONAL: Action[] = ['writeif', 'writeif', 'deleteif'];
+const SHARED: Action[] = [
+  'shared.read',
+  'shared.write',
+  'shared.writev',
+  'shared.delete',
+  'shared.writeif',
+  'shared.deleteif',
+  'shared.update',
+  'shared.updatekeep',
+  'shared.updateremove',
+];
 const OWN_LOCKS: Situation[] = ['relock', 'upgrade'];
 const ANYTHING: Situation[] = [...OWN_LOCKS, 'downgrade', 'unlockedWrite', 'writeUnderFileLock', 'deadlock'];
 const MOSTLY_WAITS = [true, true, true, false];
 const ALL_WAITS = [false, true, true, true, 3];
 
 const small = { ports: 3, ids: ['A', 'B'] };
+const shared: Vocabulary = {
+  ports: 2,
+  ids: ['A', MISSING_ID],
+  actions: [...SHARED, ...LOCKING, 'read', 'read', 'release', 'releaseAll', 'releaseAll', 'filelock'],
+  situations: OWN_LOCKS,
+};
 const crowded = { ports: 4, ids: ['A'], waits: MOSTLY_WAITS };
 
 export const RULES: readonly Rule[] = [
@@ -322,6 +341,46 @@ export const RULES: readonly Rule[] = [
       run: checkTasks,
     },
   ),
+  rule(
+    'verdicts',
+    'update says whether it found the record, and takes KEEP and REMOVE',
+    ['16', 'transactions'],
+    property(
+      {
+        ports: 2,
+        ids: ['A'],
+        actions: ['update', 'update', 'updatekeep', 'updateremove', 'read', 'readl', 'releaseAll', 'begin', 'commit'],
+        situations: OWN_LOCKS,
+      },
+      ['update', 'verdicts'],
+    ),
+  ),
+  rule(
+    'versions',
+    'A write with ifVersion is made only on that version, also by a commit',
+    ['8', 'transactions'],
+    property(
+      {
+        ports: 2,
+        ids: ['A'],
+        actions: [...CONDITIONAL, 'write', 'writev', 'read', 'readu', 'begin', 'commit', 'commit'],
+        situations: [...OWN_LOCKS, 'unlockedWrite'],
+      },
+      ['versions'],
+    ),
+  ),
+  rule(
+    'shared-files',
+    'A call with no session is its own lock owner, and each write takes the lock',
+    ['9', 'verdicts', 'versions'],
+    property(shared, ['sharedFiles']),
+    property({ ...shared, setup: { mustLock: true } }, ['sharedFiles', 'mustLock'], 0.25),
+  ),
+  rule('requests', 'Requests at once lose nothing, see no deadlock, and one save of a version wins', ['shared-files'], {
+    needs: ['sharedFiles', 'versions'],
+    method: 'server',
+    run: checkRequests,
+  }),
   rule(
     'mixed',
     'All of the above at once',

@@ -7,7 +7,14 @@ export type ReadOp = `${'read' | 'readv' | 'matread'}${'' | 'l' | 'u'}`;
 export type WriteOp = `${'write' | 'writev' | 'matwrite' | 'delete'}${'' | 'u'}`;
 export type LockOp = 'recordlockl' | 'recordlocku' | 'recordlocked' | 'filelock' | 'fileunlock';
 export type ReleaseOp = 'release' | 'releaseFile' | 'releaseAll' | 'reopen';
-export type Op = ReadOp | WriteOp | LockOp | ReleaseOp | 'update' | 'begin' | 'commit' | 'rollback';
+/** WRITE and DELETE with `ifVersion`. */
+export type ConditionalOp = 'writeif' | 'deleteif';
+/** An `update` whose callback gives a record, KEEP or REMOVE. The last two answer with what the callback was given. */
+export type UpdateOp = 'update' | 'updatekeep' | 'updateremove';
+/** The statement after the dot, on `db.file`: it has a lock owner of its own, and is no part of the session's transaction. */
+export type SharedOp = `shared.${'read' | 'write' | 'writev' | 'delete' | ConditionalOp | UpdateOp}`;
+export type Op =
+  ReadOp | WriteOp | ConditionalOp | LockOp | ReleaseOp | UpdateOp | SharedOp | 'begin' | 'commit' | 'rollback';
 
 /** Every statement has every member, and ignores those that it has no use for. */
 export interface Statement {
@@ -22,6 +29,8 @@ export interface Statement {
   readonly data: string;
   /** False is a LOCKED clause, true waits, and a number waits for that many milliseconds. */
   readonly wait: boolean | number;
+  /** Only for `writeif` and `deleteif`: the record whose version is asked for, or null for a missing one. */
+  readonly expected?: string | null;
 }
 
 export type Answer =
@@ -41,19 +50,24 @@ export function statement(op: Op, parts?: Partial<Statement>): Statement {
 /** The lock that a statement asks for. */
 export function modeOf(op: string): Mode | undefined {
   if (/^(read|readv|matread|recordlock)l$/.test(op)) return 'shared';
-  return /^((read|readv|matread|recordlock)u|filelock|update)$/.test(op) ? 'exclusive' : undefined;
+  return /^((read|readv|matread|recordlock)u|filelock|update(keep|remove)?)$/.test(op) ? 'exclusive' : undefined;
 }
 
 export function isRead(op: string): op is ReadOp {
   return /^(read|matread)/.test(op);
 }
 
-export function isWrite(op: string): op is WriteOp {
+export function isWrite(op: string): op is WriteOp | ConditionalOp {
   return /^(write|matwrite|delete)/.test(op);
 }
 
-export function keepsLock(op: WriteOp): boolean {
+export function keepsLock(op: WriteOp | ConditionalOp): boolean {
   return op.endsWith('u');
+}
+
+/** The statement that a call on `db.file` makes, or undefined if it is a session's. */
+export function sharedPart(op: string): Op | undefined {
+  return op.startsWith('shared.') ? (op.slice('shared.'.length) as Op) : undefined;
 }
 
 /** Whether `actual` is `expected`. A store need not give the code of a missing record. */

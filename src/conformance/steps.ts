@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import type { Capability, Setup } from './adapter.js';
 import type { Model } from './model/model.js';
 import { ownHold } from './model/state.js';
-import { type FileName, isWrite, modeOf, type Op, type Statement } from './statements.js';
+import { type FileName, isWrite, modeOf, type Op, type Statement, sharedPart } from './statements.js';
 
 /** A statement, or something that happens to the session. */
 export type Action = Op | 'abort' | 'close' | 'kill' | 'unlock';
@@ -38,6 +38,8 @@ export const MISSING_ID = 'NEW';
 
 const ACTION_NEEDS: readonly [RegExp, Capability][] = [
   [/^(readv|writev)/, 'fields'],
+  [/if$/, 'versions'],
+  [/^update(keep|remove)$/, 'verdicts'],
   [/^mat/, 'matrices'],
   [/^recordlock[lu]$/, 'recordlock'],
   [/^recordlocked$/, 'recordlocked'],
@@ -51,7 +53,9 @@ const ACTION_NEEDS: readonly [RegExp, Capability][] = [
 ];
 
 export function capabilityFor(action: Action): Capability | undefined {
-  return ACTION_NEEDS.find(([pattern]) => pattern.test(action))?.[1];
+  // The rule that has calls on `db.file` needs `sharedFiles` as a whole.
+  const op = sharedPart(action) ?? action;
+  return ACTION_NEEDS.find(([pattern]) => pattern.test(op))?.[1];
 }
 
 /** Leaves out what needs a capability that `has` denies. */
@@ -81,8 +85,8 @@ export function scenarios(vocabulary: Vocabulary): fc.Arbitrary<Step[]> {
       wait: fc.constantFrom(...waits),
     })
     .map((drawn): Step => {
-      if (drawn.op === 'update') return { ...drawn, field: 1 };
-      return drawn.op.startsWith('writev') ? { ...drawn, data: drawn.data.replaceAll('^', '') } : drawn;
+      if (drawn.op.includes('update')) return { ...drawn, field: 1 };
+      return drawn.op.includes('writev') ? { ...drawn, data: drawn.data.replaceAll('^', '') } : drawn;
     });
   // Bias favours short scenarios and the first few choices, in which sessions seldom meet.
   return fc.noBias(fc.array(step, { maxLength: maxSteps, size: 'max' }));

@@ -1,5 +1,5 @@
 import { describeValue, ReaduError } from '../errors.js';
-import { type Adapter, CAPABILITIES, type Capability } from './adapter.js';
+import { type Adapter, ALL_CAPABILITIES, type Capability } from './adapter.js';
 import { type ConformanceOptions, type Settings, toSettings } from './options.js';
 import { type Failure, type Report, type RuleResult, Tally, toFailure, toReport } from './report.js';
 import { RULES, type Rule } from './rules.js';
@@ -43,8 +43,8 @@ function checkAdapter(adapter: Adapter): void {
   if (dialect !== 'jbase' && dialect !== 'qm') refuse(`the dialect is 'jbase' or 'qm', not ${describeValue(dialect)}`);
   if (!Array.isArray(capabilities)) refuse(`capabilities must be an array, not ${describeValue(capabilities)}`);
   for (const name of capabilities) {
-    if (!CAPABILITIES.includes(name))
-      refuse(`unknown capability ${describeValue(name)}; the capabilities are ${CAPABILITIES.join(', ')}`);
+    if (!ALL_CAPABILITIES.includes(name))
+      refuse(`unknown capability ${describeValue(name)}; the capabilities are ${ALL_CAPABILITIES.join(', ')}`);
   }
 }
 

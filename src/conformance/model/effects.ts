@@ -3,6 +3,7 @@ import { type Answer, isRead, isWrite, keepsLock, type Mode, modeOf, OK, type St
 import { type Config, type Hold, holdOf, keyOf, ownHold, type Request, type State, targetOf } from './state.js';
 
 const MISSING_CODES = { jbase: 128, qm: 3006 };
+const CONFLICT: Answer = { status: 'error', code: 'CONFLICT' };
 
 /** Changes `state`, and gives the right answers. */
 export function perform(config: Config, state: State, request: Request): Answer[] {
@@ -13,6 +14,7 @@ export function perform(config: Config, state: State, request: Request): Answer[
   if (isRead(op)) return [read(config, state, request)];
   if (isWrite(op)) return [write(config, state, request, keepsLock(op))];
   if (op === 'update') return [update(config, state, request)];
+  if (op === 'updatekeep' || op === 'updateremove') return [updateByVerdict(config, state, request)];
   if (op === 'recordlocked') return lockStates(state, request);
 
   if (op === 'release' || op === 'fileunlock') release(state, port, (hold) => hold === ownHold(state, request));
@@ -25,6 +27,10 @@ export function perform(config: Config, state: State, request: Request): Answer[
     }
   }
   if (op === 'begin') state.transactions[port] = [];
+  if (op === 'commit' && !meetsConditions(state, port)) {
+    endTransaction(state, port, 'rollback');
+    return [CONFLICT];
+  }
   if (op === 'commit' || op === 'rollback') endTransaction(state, port, op);
   return [OK];
 }
@@ -53,7 +59,7 @@ function release(state: State, port: number, chosen: (hold: Hold) => boolean, fa
   else if (fate !== 'kept') state.holds = state.holds.filter((hold) => !holds.includes(hold));
 }
 
-function recordSeenBy(state: State, { port, statement }: Request): string | undefined {
+export function recordSeenBy(state: State, { port, statement }: Request): string | undefined {
   const key = keyOf(statement);
   return (state.transactions[port] ?? []).filter((each) => keyOf(each) === key).reduce(written, state.records[key]);
 }
@@ -84,11 +90,34 @@ function write(config: Config, state: State, request: Request, keep: boolean): A
   if (config.mustLock && held?.mode !== 'exclusive' && !holdOf(state, port, statement.file, null)) {
     return { status: 'error', code: 'LOCK_REQUIRED' };
   }
+  if (!isAsExpected(recordSeenBy(state, request), statement)) return CONFLICT;
   const buffered = state.transactions[port];
   if (buffered) state.transactions[port] = [...buffered, statement];
   else store(state, statement);
   release(state, port, (hold) => hold === held, keep ? 'kept' : 'written');
   return OK;
+}
+
+function isAsExpected(record: string | undefined, { expected }: Statement): boolean {
+  return expected === undefined || expected === (record ?? null);
+}
+
+/** A commit checks each `ifVersion` again, since an unlocked write may have come between. */
+function meetsConditions(state: State, port: number): boolean {
+  const replay = { ...state, records: { ...state.records } };
+  for (const statement of state.transactions[port] ?? []) {
+    if (!isAsExpected(replay.records[keyOf(statement)], statement)) return false;
+    store(replay, statement);
+  }
+  return true;
+}
+
+function updateByVerdict(config: Config, state: State, request: Request): Answer {
+  const { port, statement } = request;
+  const given = read(config, state, { port, statement: { ...statement, op: 'read' } });
+  if (statement.op === 'updatekeep') release(state, port, (hold) => hold === ownHold(state, request));
+  else write(config, state, { port, statement: { ...statement, op: 'delete' } }, false);
+  return given;
 }
 
 function store(state: State, statement: Statement): void {

@@ -1,8 +1,9 @@
 // The reference model. The rules allow more than one course of events, so it keeps every state that the store may
 // be in, and the store's answers narrow them down. It shares no code with the product.
-import { type Answer, matches, modeOf, type Statement } from '../statements.js';
+import { type Answer, matches, modeOf, type Statement, sharedPart } from '../statements.js';
 import { blockersOf, reachedFrom, stuckWaiters } from './blockers.js';
 import { endTransaction, perform } from './effects.js';
+import { performShared } from './shared.js';
 import { type Config, copy, type Request, type State, same } from './state.js';
 
 export class Model {
@@ -17,7 +18,11 @@ export class Model {
   }
 
   submit(port: number, statement: Statement): Model {
-    return this.change((state) => state.queue.push({ port, statement }));
+    const shared = sharedPart(statement.op);
+    return this.change((state) => {
+      if (shared) state.answers[port] = performShared(this.config, state, statement, shared);
+      else state.queue.push({ port, statement });
+    });
   }
 
   abort(port: number): Model {

@@ -3,8 +3,8 @@ import { checkOptions, flag, oneOf, type Rules } from '../../database/options.js
 import type { Durability, FileType } from '../../engine/engine.js';
 import {
   type Adapter,
+  ALL_CAPABILITIES,
   type ArrayCall,
-  CAPABILITIES,
   type Capability,
   type Dialect,
   type Setup,
@@ -13,6 +13,7 @@ import {
 import type { FileName } from '../statements.js';
 import { Connection, TOPOLOGIES, type Topology, uniqueName } from './connection.js';
 import { toRecord } from './marks.js';
+import { serverOf } from './server.js';
 import type { FileNames } from './session.js';
 import { openSharedSession } from './shared-session.js';
 
@@ -51,7 +52,7 @@ export function readuAdapter(options: ReaduAdapterOptions = {}): Adapter {
   return {
     name: `readu, ${type} files, sessions in ${topology.replace('-', ' ')}`,
     dialect,
-    capabilities: CAPABILITIES.filter((capability) => !lacks.includes(capability)),
+    capabilities: ALL_CAPABILITIES.filter((capability) => !lacks.includes(capability)),
     open: (setup) => openStore(connection, setup, type),
     close: () => connection.close(),
     evaluate,
@@ -67,6 +68,7 @@ async function openStore(connection: Connection, setup: Setup, type: FileType): 
   return {
     session: () => connection.session(database, names),
     sharedSession: () => openSharedSession(database, names),
+    server: () => serverOf(database, names, type),
     locks: async () =>
       (await database.locks())
         .filter((lock) => lock.file.startsWith(prefix))

@@ -3,11 +3,14 @@ import { AsyncResource } from 'node:async_hooks';
 import { setImmediate } from 'node:timers/promises';
 import type { Database } from '../../database/database.js';
 import type { File } from '../../database/file.js';
-import type { LockOptions } from '../../database/options.js';
+import type { LockOptions, WriteOptions } from '../../database/options.js';
 import type { MatreadResult, ReadResult, ReadvResult } from '../../database/results.js';
 import type { Session } from '../../database/session.js';
-import type { Locked } from '../../engine/engine.js';
+import type { SharedFile } from '../../database/sharing/shared-file.js';
+import { KEEP, REMOVE } from '../../database/verdicts.js';
+import type { FileType, Locked } from '../../engine/engine.js';
 import type { DynArray } from '../../records/dyn-array.js';
+import { versionOf } from '../../records/version.js';
 import type { StoreSession, WorkPlan } from '../adapter.js';
 import { runWorkload } from '../history/workload.js';
 import { type Answer, type FileName, OK, type Statement } from '../statements.js';
@@ -30,6 +33,7 @@ export class ReaduSession implements StoreSession {
   private context: AsyncResource | undefined;
 
   private constructor(
+    private readonly database: Database,
     private readonly session: Session,
     private readonly names: FileNames,
   ) {
@@ -37,7 +41,7 @@ export class ReaduSession implements StoreSession {
   }
 
   static async open(database: Database, names: FileNames): Promise<ReaduSession> {
-    return new ReaduSession(await database.session({ label: 'conformance' }), names);
+    return new ReaduSession(database, await database.session({ label: 'conformance' }), names);
   }
 
   execute(statement: Statement): Promise<Answer> {
@@ -75,7 +79,13 @@ export class ReaduSession implements StoreSession {
       case 'recordlocked':
         return { status: 'state', ...(await file.recordlocked(id)) };
       case 'update':
-        return await update(file, statement, options);
+      case 'updatekeep':
+      case 'updateremove':
+        return await update(file, file, statement, options);
+      case 'writeif':
+        return done(file.write(id, toItem(file, data), toVersion(file, statement.expected)));
+      case 'deleteif':
+        return done(file.delete(id, toVersion(file, statement.expected)));
       case 'write':
       case 'writeu':
         return done(file[op](id, toItem(file, data)));
@@ -103,6 +113,8 @@ export class ReaduSession implements StoreSession {
       case 'commit':
       case 'rollback':
         return done(this.end(op === 'commit'));
+      default:
+        return await runShared(this.database.file<Item>(file.name), file, statement, options);
     }
   }
 
@@ -150,7 +162,26 @@ async function done(pending: Promise<void>): Promise<Answer> {
   return OK;
 }
 
-export function toItem(file: File<Item>, text: string): Item {
+/** The type of a file, which says what its records look like. */
+interface Kind {
+  readonly type: FileType;
+}
+
+async function runShared(file: SharedFile<Item>, kind: Kind, statement: Statement, wait: LockOptions): Promise<Answer> {
+  const { op, id, field, data, expected } = statement;
+  const options = { ...wait, ...toVersion(kind, expected) };
+  if (op === 'shared.read') return toAnswer(await file.read(id));
+  if (op.includes('update')) return update(file, kind, statement, wait);
+  if (op.includes('delete')) return (await file.delete(id, options)) ?? OK;
+  if (op === 'shared.writev') return (await file.writev(id, field, toRecord(data), options)) ?? OK;
+  return (await file.write(id, toItem(kind, data), options)) ?? OK;
+}
+
+export function toVersion(kind: Kind, expected: Statement['expected']): WriteOptions {
+  return { ifVersion: typeof expected === 'string' ? versionOf(toItem(kind, expected)) : expected };
+}
+
+export function toItem(file: Kind, text: string): Item {
   return file.type === 'collection' ? { text } : toRecord(text);
 }
 
@@ -165,11 +196,28 @@ function toAnswer(result: ReadResult<Item> | ReadvResult | MatreadResult | Locke
   return { status: 'found', data: 'value' in result ? fieldToText(result.value) : result.fields.map(fieldToText) };
 }
 
-async function update(file: File<Item>, { id, field, data }: Statement, options: LockOptions): Promise<Answer> {
+async function update(
+  file: Pick<File<Item>, 'update'>,
+  kind: Kind,
+  { op, id, field, data }: Statement,
+  options: LockOptions,
+): Promise<Answer> {
+  if (!op.endsWith('update')) {
+    let given: Answer = OK;
+    const result = await file.update(
+      id,
+      (record, { found }) => {
+        given = found ? { status: 'found', data: toText(record) } : { status: 'missing' };
+        return op.endsWith('keep') ? KEEP : REMOVE;
+      },
+      options,
+    );
+    return result.status === 'locked' ? result : given;
+  }
   const change = async (record: object): Promise<Item> => {
     await setImmediate();
     if (data === '') throw Object.assign(new Error('the callback threw'), { code: 'THROWN' });
-    return toItem(file, toText(record) + data);
+    return toItem(kind, toText(record) + data);
   };
   const results = await Promise.all(Array.from({ length: field }, () => file.update(id, change, options)));
   return results.find((result) => result.status === 'locked') ?? OK;
