@@ -11,6 +11,14 @@ export const readuTenth = {
   adjust: ({ records }) => ({ records: Math.ceil(records / 10) }),
 };
 
+export const readuFile = {
+  ...readu,
+  name: 'readu-file',
+  note: 'db.file(name).update, with no session',
+  adjust: () => ({ sharedFile: true }),
+};
+export const readuSession = { ...readu, name: 'readu-session', role: 'peer', note: "a session's READU and WRITE" };
+
 const lmdb = { role: 'peer', family: 'lmdb', installed: true, driver: driver('peers/lmdb.mjs') };
 export const lmdbSync = { ...lmdb, name: 'lmdb-sync', note: 'lmdb with transactionSync' };
 export const lmdbBatched = {

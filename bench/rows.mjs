@@ -6,6 +6,8 @@ import {
   lockfile,
   lockfileSync,
   readu,
+  readuFile,
+  readuSession,
   readuTenth,
   sqlite,
 } from './contenders.mjs';
@@ -47,6 +49,13 @@ export const ROWS = [
   reported('readl', '95% READL and 5% READU, 2 threads', { readlShare: 0.95, threads: 2 }),
   reported('zipfian', 'Zipfian keys, 2 threads', { skew: 'zipfian', threads: 2 }),
   reported('transfer', 'Two-record transfer, 2 threads', { workload: 'transfer', threads: 2 }),
+  comparison({
+    name: 'file',
+    title: 'db.file update beside a session, 1 thread',
+    contenders: [readuFile, readuSession],
+    ratio: 0.8,
+    fixed: ['workload', 'readlShare'],
+  }),
   comparison({
     name: 'million',
     title: 'Locked update, 1,000,000 records',

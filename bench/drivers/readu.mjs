@@ -28,6 +28,7 @@ export async function connect(job, shared) {
   const db = await (shared ? attach(shared) : openDatabase(job));
   return {
     async session() {
+      if (job.sharedFile) return sharedOperations(db.file(FILE));
       const session = await db.session();
       return operations(session, await session.open(FILE));
     },
@@ -42,6 +43,16 @@ export async function connect(job, shared) {
 
 const counterOf = (record) => Number(record.get(COUNTER_FIELD));
 const added = (record, amount) => record.replace([COUNTER_FIELD], counterOf(record) + amount);
+
+function sharedOperations(file) {
+  return {
+    async read(id) {
+      return counterOf((await file.read(id)).record);
+    },
+    update: (id, pause) =>
+      file.update(id, pause ? (record) => pause().then(() => added(record, 1)) : (record) => added(record, 1)),
+  };
+}
 
 function operations(session, file) {
   return {

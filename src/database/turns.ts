@@ -3,6 +3,7 @@ import { type EngineFile, type MaybePromise, WHOLE_FILE } from '../engine/engine
 import { clock } from '../os/clock.js';
 import { Claim } from './claim.js';
 import { Line } from './line.js';
+import { Lines } from './lines.js';
 import type { SessionState } from './session-state.js';
 import type { Transaction } from './transaction.js';
 import type { Task } from './wait-graph.js';
@@ -11,8 +12,7 @@ const NOTHING: readonly never[] = [];
 
 /** Keeps a session's updates and its transaction apart, which the engine cannot, since to it they are one owner. */
 export class Turns {
-  private readonly files = new Map<number, Map<string, Line>>();
-  private lineCount = 0;
+  private readonly lines = new Lines();
   private readonly blocked = new Set<Claim>();
   /** Those of them that want a file lock. */
   private readonly blockedForFile = new Set<Claim>();
@@ -21,7 +21,7 @@ export class Turns {
 
   /** Gives whether the claim's turn has come in time. It then has its `timeout` reduced by the time that took. */
   enter(claim: Claim): MaybePromise<boolean> {
-    const obstacles = this.lineCount > 0 || this.session.transaction ? this.obstaclesTo(claim) : NOTHING;
+    const obstacles = this.lines.size > 0 || this.session.transaction ? this.obstaclesTo(claim) : NOTHING;
     if (obstacles.length === 0) return true;
     if (claim.wait === false || claim.timeout === 0) return false;
     const began = clock.now();
@@ -48,18 +48,7 @@ export class Turns {
   /** Marks a claim as having its turn, until it leaves. */
   seat(claim: Claim): void {
     if (claim.line) return;
-    const { file, id } = claim;
-    let lines = this.files.get(file.key);
-    if (!lines) {
-      lines = new Map();
-      this.files.set(file.key, lines);
-    }
-    let line = lines.get(id);
-    if (!line) {
-      line = new Line(this.session);
-      lines.set(id, line);
-      this.lineCount++;
-    }
+    const line = this.lines.find(claim.file.key, claim.id) ?? this.lines.add(claim, new Line(this.session));
     line.seat(claim);
     claim.enrol();
   }
@@ -72,7 +61,7 @@ export class Turns {
     claim.end();
     if (line) {
       for (let next = line.first; next && !line.stops(next); next = line.first) this.reconsider(next);
-      if (line.isEmpty && this.files.get(claim.file.key)?.delete(claim.id)) this.lineCount--;
+      if (line.isEmpty) this.lines.remove(claim, line);
     }
     if (neededBy) this.wake(claim, neededBy);
   }
@@ -118,7 +107,7 @@ export class Turns {
   private obstaclesTo(claim: Claim): readonly Task[] {
     const { work, file, id } = claim;
     if (work.committing) return [work.committing];
-    const line = this.files.get(file.key)?.get(id);
+    const line = this.lines.find(file.key, id);
     if (line?.holder && !line.stops(claim)) return NOTHING;
     const { transaction } = this.session;
     const across = transaction ? this.acrossTransaction(claim, transaction) : NOTHING;
@@ -151,8 +140,7 @@ export class Turns {
 
   /** The lines of the locks that conflict with the one that is claimed. */
   private linesMet({ file, id }: Claim): Line[] {
-    const lines = this.files.get(file.key);
-    if (!lines) return [];
-    return id === WHOLE_FILE ? [...lines.values()] : [id, WHOLE_FILE].flatMap((each) => lines.get(each) ?? []);
+    if (id === WHOLE_FILE) return this.lines.inFile(file.key);
+    return [id, WHOLE_FILE].flatMap((each) => this.lines.find(file.key, each) ?? []);
   }
 }

@@ -44,7 +44,7 @@ export class FileCalls {
 
   start<Result, Options extends WaitOptions>(call: Call<Result, Options>): Promise<Result> {
     const callers = currentCallers();
-    if (!callers) return this.alone(call, undefined, undefined);
+    if (!callers) return this.atOnce(call) ?? this.alone(call, undefined, undefined);
     const awaiting = new Awaiting();
     const transaction = this.sharing.transactionOf(callers);
     if (!transaction) return awaiting.watch(this.alone(call, callers, awaiting));
@@ -60,6 +60,25 @@ export class FileCalls {
     }
     const joined = this.runOn(transaction.session, call, call.options, callers, awaiting);
     return call.locks === 'nothing' ? joined : transaction.attempt.join(joined, awaiting);
+  }
+
+  /** The short way, for a call on one record that has nothing to wait for before it asks for its lock. */
+  private atOnce<Result, Options extends WaitOptions>(call: Call<Result, Options>): Promise<Result> | undefined {
+    const { opened, routes } = this;
+    const route = opened && call.locks === 'record' ? routes.tryEnter(call.id) : undefined;
+    if (!opened || !route?.lane) return undefined;
+    const { session } = route.lane;
+    const work = new Work(session, undefined, true);
+    return call.run(new Statements(session, opened.file, opened.codec), work, call.options).then(
+      (result) => {
+        routes.leave(route);
+        return result;
+      },
+      (error: unknown) =>
+        this.recover(error, work, opened, false)
+          .then(() => this.runOn(session, call, call.options, undefined, undefined))
+          .finally(() => routes.leave(route)),
+    );
   }
 
   /** Outside any transaction. */
@@ -121,23 +140,26 @@ export class FileCalls {
     awaiting: Awaiting | undefined,
   ): Promise<Result> {
     const nested = isNested(callers);
-    for (let opened = this.opened ?? (await this.open(session)); ; ) {
+    for (;;) {
+      const opened = this.opened ?? (await this.open(session));
       const work = new Work(session, callers, call.locks === 'record');
       awaiting?.attach(work);
       try {
         return await call.run(new Statements(session, opened.file, opened.codec), work, options);
       } catch (error) {
-        const code = work.hasCalled ? '' : (errorCode(error) ?? '');
-        // A call that has no lock and no caller is in a cycle only by its place in a queue, which it has now given up.
-        if (code === 'DEADLOCK' && !nested) continue;
-        if (!SIGNS_OF_AGE.has(code)) throw error;
-        const { key } = opened.file;
-        opened = await this.open(session);
-        if (opened.file.key === key) throw error;
+        await this.recover(error, work, opened, nested);
       } finally {
         work.end();
       }
     }
+  }
+
+  /** Throws the error again, unless the call has changed nothing and may now fare better. */
+  private async recover(error: unknown, work: Work, opened: Opened, nested: boolean): Promise<void> {
+    const code = work.hasCalled ? '' : (errorCode(error) ?? '');
+    // A call that has no lock and no caller is in a cycle only by its place in a queue, which it has now given up.
+    if (code === 'DEADLOCK' && !nested) return;
+    if (!SIGNS_OF_AGE.has(code) || (await this.open(work.session)).file.key === opened.file.key) throw error;
   }
 
   /** The calls on one session share the answer, and so keep their order. */

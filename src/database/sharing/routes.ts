@@ -1,5 +1,8 @@
 import type { Lane, Lanes } from './lanes.js';
 
+/** An id that is no id is refused later, by the statement. */
+const keyOf = (id: unknown): unknown => (typeof id === 'number' ? String(id) : id);
+
 /** The lane of the calls that want one record. */
 export class Route {
   users = 1;
@@ -10,6 +13,11 @@ export class Route {
     readonly key: unknown,
     public lane: Lane | undefined,
   ) {}
+
+  join(): this {
+    this.users++;
+    return this;
+  }
 
   get ready(): Promise<Lane> {
     return this.waiting?.ready ?? Promise.resolve(this.lane as Lane);
@@ -25,18 +33,21 @@ export class Routes {
   constructor(private readonly lanes: Lanes) {}
 
   enter(id: unknown): Route {
-    const key = typeof id === 'number' ? String(id) : id;
-    const { sole, others } = this;
-    const known = sole && sole.key === key ? sole : others.size > 0 ? others.get(key) : undefined;
-    if (known) {
-      known.users++;
-      return known;
-    }
-    const route = new Route(key, this.lanes.tryTake(false));
-    if (sole) others.set(key, route);
-    else this.sole = route;
+    const key = keyOf(id);
+    const known = this.find(key);
+    if (known) return known.join();
+    const route = this.add(key, this.lanes.tryTake(false));
     if (!route.lane) this.queue(route);
     return route;
+  }
+
+  /** Enters only if that gives a lane at once. */
+  tryEnter(id: unknown): Route | undefined {
+    const key = keyOf(id);
+    const known = this.find(key);
+    if (known) return known.lane && known.join();
+    const lane = this.lanes.tryTake(false);
+    return lane && this.add(key, lane);
   }
 
   leave(route: Route): void {
@@ -45,6 +56,19 @@ export class Routes {
     else this.others.delete(route.key);
     if (route.lane) this.lanes.give(route.lane);
     else route.waiting?.cancel.abort();
+  }
+
+  private find(key: unknown): Route | undefined {
+    const { sole, others } = this;
+    if (sole && sole.key === key) return sole;
+    return others.size > 0 ? others.get(key) : undefined;
+  }
+
+  private add(key: unknown, lane: Lane | undefined): Route {
+    const route = new Route(key, lane);
+    if (this.sole) this.others.set(key, route);
+    else this.sole = route;
+    return route;
   }
 
   private queue(route: Route): void {
