@@ -1,4 +1,5 @@
-// An HTTP service whose worker processes edit one file safely, and answer 423 with the holder of a locked record.
+// An HTTP service whose worker processes edit one file safely. A PUT with a stale If-Match gets 412, and a request for
+// a locked record gets 423 with the holder.
 // Usage: node examples/http-cluster.mjs FOLDER [PORT] [WORKERS]
 //
 //   curl -X PUT localhost:3000/stock/P1 -d '{"name": "Widget", "quantity": 10}'
@@ -7,7 +8,7 @@
 import cluster from 'node:cluster';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { open, ReaduError } from 'readu';
+import { DynArray, open, ReaduError, versionOf } from 'readu';
 
 const [folder, port = '3000', workers = '2'] = process.argv.slice(2);
 
@@ -23,35 +24,37 @@ class Refusal extends Error {
   }
 }
 
-const toItem = (id, record) => ({ id, name: record.get(1), quantity: Number(record.get(2)) });
-
 async function show({ stock, id }) {
   const result = await stock.read(id);
   if (result.status === 'missing') throw new Refusal(404, 'no such item');
-  return toItem(id, result.record);
+  return result.record;
 }
 
 async function replace(context, { name, quantity }) {
   if (typeof name !== 'string' || !Number.isSafeInteger(quantity) || quantity < 0) {
     throw new Refusal(400, 'expected a name and a quantity of 0 or more');
   }
-  return await edit(context, (record) => record.replace([1], name).replace([2], quantity));
+  const record = DynArray.from([name, quantity]);
+  const ifVersion = context.ifMatch?.replaceAll('"', '');
+  await unlessLocked(context, context.stock.write(context.id, record, { ...LOCK_WAIT, ifVersion }));
+  return record;
 }
 
 async function sell(context, { quantity }) {
   if (!Number.isSafeInteger(quantity) || quantity < 1) throw new Refusal(400, 'expected a quantity of 1 or more');
-  return await edit(context, (record) => {
-    if (record.count() === 0) throw new Refusal(404, 'no such item');
-    const onHand = Number(record.get(2));
+  const takeFromStock = (record, { found }) => {
+    if (!found) throw new Refusal(404, 'no such item');
+    const onHand = record.number(2);
     if (onHand < quantity) throw new Refusal(409, `only ${onHand} in stock`);
     return record.replace([2], onHand - quantity);
-  });
+  };
+  return (await unlessLocked(context, context.stock.update(context.id, takeFromStock, LOCK_WAIT))).record;
 }
 
-/** READU, change, WRITE. The LOCKED clause becomes status 423. */
-async function edit({ db, stock, id }, change) {
-  const result = await stock.update(id, change, LOCK_WAIT);
-  if (result.status === 'ok') return toItem(id, result.record);
+/** The LOCKED clause becomes status 423. */
+async function unlessLocked({ db }, statement) {
+  const result = await statement;
+  if (result.status === 'ok') return result;
   const holder = (await db.locks()).find((lock) => lock.port === result.port);
   throw new Refusal(423, 'the item is locked', { port: result.port, label: holder?.label });
 }
@@ -70,22 +73,19 @@ async function readBody(request) {
 }
 
 async function handle(db, request) {
-  const [, id, rest = ''] = /^\/stock\/([^/?]+)(\/[^?]*)?/.exec(request.url) ?? [];
-  const route = id && ROUTES[`${request.method} /stock/:id${rest}`];
+  const [, rawId, rest = ''] = /^\/stock\/([^/?]+)(\/[^?]*)?/.exec(request.url) ?? [];
+  const route = rawId && ROUTES[`${request.method} /stock/:id${rest}`];
   if (!route) throw new Refusal(404, 'no such route');
   // The body comes first, so that no lock is held while a slow client types.
   const body = await readBody(request);
-  // Sessions own locks, so each request has its own: two that shared one would not keep each other out.
-  const session = await db.session({ label: `${request.method} from ${request.socket.remoteAddress}` });
-  try {
-    return await route({ db, stock: await session.open('STOCK'), id: decodeURIComponent(id) }, body);
-  } finally {
-    await session.close();
-  }
+  const id = decodeURIComponent(rawId);
+  const record = await route({ db, stock: db.file('STOCK'), id, ifMatch: request.headers['if-match'] }, body);
+  return [200, { id, name: record.text(1), quantity: record.number(2) }, { etag: `"${versionOf(record)}"` }];
 }
 
 function toAnswer(error) {
   if (error instanceof Refusal) return [error.status, { error: error.message, ...error.details }];
+  if (error.code === 'CONFLICT') return [412, { error: 'the item has changed since you read it' }];
   const isBadValue = error instanceof ReaduError && error.code.startsWith('INVALID_');
   if (isBadValue || error instanceof SyntaxError || error instanceof URIError) return [400, { error: error.message }];
   console.error(error);
@@ -96,8 +96,8 @@ async function runWorker() {
   const db = await open(folder);
   await db.createFile('STOCK', { type: 'hashed', ifNotExists: true });
   const server = createServer(async (request, response) => {
-    const [status, body] = await handle(db, request).then((item) => [200, item], toAnswer);
-    response.writeHead(status, { 'content-type': 'application/json', 'x-worker': process.pid });
+    const [status, body, headers] = await handle(db, request).catch(toAnswer);
+    response.writeHead(status, { 'content-type': 'application/json', 'x-worker': process.pid, ...headers });
     response.end(`${JSON.stringify(body)}\n`);
   });
   server.listen(Number(port), '127.0.0.1');

@@ -8,16 +8,21 @@ import { contents, watch } from './run.js';
 
 const EXAMPLE = fileURLToPath(new URL('../../examples/http-cluster.mjs', import.meta.url));
 
-test('the cluster example loses no sale, and answers 423 with the label of the holder', async () => {
+test('the cluster example loses no sale, and answers 412, and 423 with the label of the holder', async () => {
   const { db, path } = await tempDatabase();
   const service = watch(spawn(process.execPath, [EXAMPLE, path, '0', '2']));
   await service.until('stdout', 'workers');
   const [origin] = service.seen.stdout.match(/http:\S+/) ?? [];
   // A connection for each request, so that they are dealt out among the workers.
-  const call = (method: string, route: string, body = '') =>
+  const call = (method: string, route: string, body = '', headers = {}) =>
     new Promise((resolve, reject) => {
-      const sent = request(`${origin}/stock/${route}`, { method, agent: false }, async (response) =>
-        resolve({ status: response.statusCode, worker: response.headers['x-worker'], body: await json(response) }),
+      const sent = request(`${origin}/stock/${route}`, { method, headers, agent: false }, async (response) =>
+        resolve({
+          status: response.statusCode,
+          worker: response.headers['x-worker'],
+          etag: response.headers.etag,
+          body: await json(response),
+        }),
       );
       sent.on('error', reject).end(body);
     });
@@ -30,6 +35,13 @@ test('the cluster example loses no sale, and answers 423 with the label of the h
   expect(await sell()).toMatchObject({ status: 404 });
   expect(await call('PUT', 'P1', '{"name"')).toMatchObject({ status: 400 });
   expect(await call('PUT', 'P1', '{"name": "Widget", "quantity": 30}')).toMatchObject({ status: 200 });
+
+  const shown = { 'if-match': (await call('GET', 'P1')).etag };
+  const saved = await call('PUT', 'P1', '{"name": "Gadget", "quantity": 1}', shown);
+  expect([saved.status, (await call('PUT', 'P1', '{"name": "Late", "quantity": 2}', shown)).status]).toEqual([
+    200, 412,
+  ]);
+  await call('PUT', 'P1', '{"name": "Widget", "quantity": 30}', { 'if-match': saved.etag });
 
   const counter = await db.session({ label: 'stock count' });
   await (await counter.open('STOCK')).readu('P1');
