@@ -1,0 +1,98 @@
+// Faults to plant in the engine's source, each with the check that must catch it. `suits` passes over the seeds whose
+// plans cannot show the fault.
+import { drawPlan } from './plan.mjs';
+import { Random } from './random.mjs';
+
+const onHost = ({ places }) => places.every((place) => place === 'host');
+const apart = ({ places }) => !places.includes('host');
+const mostly = ({ kinds, faults }, kind) => kinds[kind] && Object.keys(kinds).length <= 2 && faults >= 3;
+
+export const PLANTED = {
+  'no fence on expulsion': {
+    check: 'lost write',
+    edits: [{ file: 'src/embedded/keeper/keeper.ts', from: /fence: .*/, to: 'fence: async () => {},' }],
+    suits: (plan) =>
+      apart(plan) &&
+      mostly(plan, 'long stop') &&
+      plan.aim.path === '.log' &&
+      plan.segmentBytes > 4000 &&
+      plan.files[0] === 'HASHED',
+  },
+  'no fence in db.unlock': {
+    check: 'late write',
+    edits: [{ file: 'src/embedded/eviction.ts', from: 'await fence(condemned);', to: '' }],
+    suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.preemption > 0.05 && plan.sessions > 1,
+  },
+  'locks are checked after the write': {
+    check: 'refused write',
+    edits: [{ file: 'src/storage/appender.ts', from: /(checkLocks\?\.\(\);)([\s\S]*const applied = .*)/, to: '$2 $1' }],
+    suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.files[0] === 'HASHED',
+  },
+  'a lease lapses between two renewals': {
+    check: 'lock kept',
+    edits: [{ file: 'src/locks/leases.ts', from: /(const LAPSE_MS =).*/, to: '$1 300;' }],
+    suits: (plan) => apart(plan) && plan.leisure > 0.1 && plan.statementsEach > 5,
+  },
+  'no flush before acknowledging': {
+    check: 'lost write',
+    edits: [{ file: 'src/embedded/committer.ts', from: 'if (this.durable) return store.flush();', to: '' }],
+    suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'HASHED',
+  },
+  'no flush of the folder after a rename': {
+    check: 'lost write',
+    edits: [{ file: 'src/storage/folder.ts', from: 'flushFolder(this.path)', to: 'Promise.resolve()' }],
+    suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'FOLDER',
+  },
+  'no cut in recovery': {
+    check: 'error',
+    edits: [{ file: 'src/storage/recovery.ts', from: /if \(cut\) await/, to: 'if (false) await' }],
+    suits: (plan) =>
+      plan.durability === 'os' && mostly(plan, 'power cut') && plan.statementsEach > 5 && plan.calmSteps > 500,
+  },
+  'a stopped process is judged dead': {
+    check: 'one holder',
+    edits: [{ file: 'src/os/liveness.ts', from: "? 'stopped' :", to: "? 'dead' :" }],
+    suits: (plan) => onHost(plan) && mostly(plan, 'long stop'),
+  },
+  'staying alone with company': {
+    check: 'one holder',
+    edits: [{ file: 'src/locks/replica.ts', from: 'memory.set(Local.standing, Standing.together);', to: '' }],
+    suits: onHost,
+  },
+  'reads pass over a pending directory write': {
+    check: 'atomicity',
+    edits: [
+      { file: 'src/embedded/directory-files.ts', from: 'if (!pending) return folder.read', to: 'return folder.read' },
+    ],
+    suits: (plan) =>
+      mostly(plan, 'kill') &&
+      plan.files.length === 2 &&
+      plan.statements.transaction &&
+      plan.aim.path === '/files/' &&
+      plan.aim.call === 'rename' &&
+      plan.statementsEach > 5,
+  },
+  'a retry that blocks the event loop': {
+    check: 'progress',
+    edits: [
+      {
+        file: 'src/locks/admission.ts',
+        from: 'if (!(await this.outlast(lone))) return 0;',
+        to: 'while (!(await this.outlast(lone)));',
+      },
+    ],
+    suits: (plan) => apart(plan) && mostly(plan, 'kill'),
+  },
+  'the dead are never buried': {
+    check: 'progress',
+    edits: [{ file: 'src/locks/leases.ts', from: /(const LAPSE_MS =).*/, to: '$1 Infinity;' }],
+    suits: (plan) => apart(plan) && mostly(plan, 'kill'),
+  },
+};
+
+/** The first `count` seeds that can show a planted fault. */
+export function seedsFor({ suits }, count) {
+  const seeds = [];
+  for (let seed = 1; seeds.length < count; seed++) if (suits(drawPlan(new Random(seed)))) seeds.push(seed);
+  return seeds;
+}
