@@ -1,5 +1,5 @@
 import type { Locked } from '../engine/engine.js';
-import { describeValue, ReaduError, toReaduError } from '../errors.js';
+import { describeValue, errorCode, ReaduError, toReaduError } from '../errors.js';
 import { DynArray } from '../records/dyn-array.js';
 import { Claim } from './claim.js';
 import { currentCallers, enterContext, leaveContext } from './context.js';
@@ -89,7 +89,9 @@ export async function runUpdate(
     if (next === REMOVE) return { status: 'ok', record: codec.empty() };
     return { status: 'ok', record: Array.isArray(next) ? DynArray.from(next) : next };
   } catch (error) {
+    const asksAgain = claim && errorCode(error) === 'DEADLOCK' && isBystander(claim);
     if (claim) await letGo(claim);
+    if (asksAgain) return await runUpdate(handle, work, id, change, { ...options, timeout: claim?.timeout });
     throw inCallback ? error : toReaduError(error, file.name, id);
   } finally {
     if (claim) session.turns.leave(claim);
@@ -130,6 +132,18 @@ export async function runLockedWrite(
     if (claim) session.turns.leave(claim);
     if (turnIsDue()) await nextTurn();
   }
+}
+
+/**
+ * Whether a request that the engine refused was in the cycle only because a callback's request stood behind it in the
+ * session's line. That one asks next, and is the right victim.
+ */
+function isBystander({ session, work, lock, line }: Claim): boolean {
+  if (lock || work.callers || session.transaction || !line?.neededBy) return false;
+  const isAwaited = [...line.neededBy].some((waiter) =>
+    [...(waiter.neededBy ?? [])].some((each) => each.neededBy?.size),
+  );
+  return isAwaited && session.ledger.all().every((held) => held.update || held.keepers);
 }
 
 /** While it has its turn, any lock of the session on the record is its own. A rollback has taken both already. */
