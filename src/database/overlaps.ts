@@ -8,12 +8,14 @@ let hasWarned = false;
 
 /** Notices two READUs of one record that are under way at once on a session, which both get the lock. */
 export class Overlaps {
+  /** For a session on which they are meant. */
+  areIntended = false;
   /** Most sessions have one at a time, which then needs no key. */
   private sole: RecordRef | undefined;
   private others: Set<string> | undefined;
 
   begin(readu: RecordRef): void {
-    if (hasWarned) return;
+    if (hasWarned || this.areIntended) return;
     const { sole } = this;
     if ((sole?.id === readu.id && sole.file.key === readu.file.key) || this.others?.has(keyOf(readu))) warn(readu);
     else if (!sole) this.sole = readu;

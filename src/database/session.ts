@@ -24,6 +24,11 @@ export class Session<PickRead extends boolean = false> implements AsyncDisposabl
     if (idleTimeout !== undefined) state.idleWatch = new IdleWatch(idleTimeout, () => this.#expire(idleTimeout));
   }
 
+  /** @internal For the conformance kit, whose READUs overlap on purpose. */
+  static allowOverlaps(session: Session<boolean>): void {
+    session.#state.overlaps.areIntended = true;
+  }
+
   #expire(idleTimeout: number): void {
     const reason = `the session was idle for its idleTimeout of ${idleTimeout} ms, so it is closed and its locks are gone`;
     this.#state.closedError = () => new ReaduError('CLOSED', reason);

@@ -21,7 +21,7 @@ describeVersions(provide);
 
 test('4 processes with 50 requests each are exact, on every file type', async () => {
   const { db, url } = await postgres.database(OS);
-  await expectExact(db, await startServers(url));
+  await expectExact(db, await startServers(url), ['hashed']);
 });
 
 test('1,000 requests at once queue for two connections, for longer than connect_timeout', async () => {

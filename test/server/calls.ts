@@ -220,6 +220,14 @@ export function describeCalls(provide: Provide): void {
       expect([await nested, await bystander, await values(shared, 'A')]).toEqual(['DEADLOCK', 'ok', ['1']]);
     });
 
+    test('is the only victim on a session that tasks share, too', async () => {
+      const { db, file, theirs } = await stage();
+      const held = await heldUpdate(file, 'A', () => theirs.update('A', increment));
+      const bystander = outcome(theirs.update('A', increment));
+      await untilLocks(db, 'waiting');
+      expect([await held.finish(), await bystander]).toEqual(['DEADLOCK', 'ok']);
+    });
+
     test('is not one that the callback leaves to run', async () => {
       const { db, shared, file } = await stage();
       for (const outer of [shared, file]) {

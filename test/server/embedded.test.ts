@@ -1,12 +1,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setImmediate } from 'node:timers/promises';
 import { attach, versionOf } from 'readu';
 import { expect, test } from 'vitest';
-import { expectError, tempDatabase, tempFolder } from '../support/database.js';
+import { expectError, tempDatabase, tempFolder, untilLocks } from '../support/database.js';
 import { runNode } from '../support/run-node.js';
 import { provide } from '../tasks/provide.js';
-import { increment, values } from '../tasks/support.js';
+import { gate, increment, values } from '../tasks/support.js';
 import { describeCalls, times } from './calls.js';
 import { expectExact, ONE_WINNER, startServers } from './processes.js';
 import { describeRetries } from './transactions.js';
@@ -30,17 +29,19 @@ test('4 processes with 50 requests each are exact, on every file type and a link
   expect((await request('save', 'linked', 'edited')).sort()).toEqual(ONE_WINNER);
 });
 
-test('more calls at once than there are ports need few of them, also from an attached handle', async () => {
+test('thousands of calls at once need a bounded number of ports, also from an attached handle', async () => {
   const { db } = await provide();
   await using attached = await attach(db.share());
-  const ports = new Set();
-  const slowly = async (record) => increment(await setImmediate(record));
-  await Promise.all([
-    times(66_000, (index) => db.file('F').update(index % 3000, increment)),
-    times(3000, (id) => attached.transaction((tx) => ports.add(tx.port) && attached.file('F').update(id, slowly))),
-  ]);
-  expect(await values(db.file('F'), '0', '2999')).toEqual(['23', '23']);
-  expect([ports.size > 1, await db.locks()]).toEqual([true, []]);
+  const { pass, open } = gate();
+  const held = (record) => pass().then(() => increment(record));
+  const calls = times(4000, (index) => db.file('F').update(index % 2000, held));
+  const transactions = times(1100, (id) => attached.transaction(() => attached.file('F').update(`T${id}`, held)));
+  await untilLocks(db, 'held', 3100);
+  const ports = (await db.locks()).filter(({ label }) => label === 'db.file').map(({ port }) => port);
+  expect([ports.length, new Set(ports).size]).toEqual([4000, 1024]);
+  open();
+  await Promise.all([calls, transactions]);
+  expect([await values(db.file('F'), '0', '1999', 'T1099'), await db.locks()]).toEqual([['2', '2', '1'], []]);
 });
 
 test('a version is the same however the record is stored', async () => {

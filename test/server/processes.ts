@@ -23,7 +23,8 @@ export async function startServers(location: string) {
 
 export const ONE_WINNER = [...Array(199).fill('CONFLICT'), 'ok'];
 
-export async function expectExact(db: Database, request: Awaited<ReturnType<typeof startServers>>): Promise<void> {
+/** Orders are the costly part, so `orderOn` can spare the types that an engine stores alike. */
+export async function expectExact(db: Database, request, orderOn: readonly string[] = FILE_TYPES): Promise<void> {
   for (const type of FILE_TYPES) {
     await db.createFile(type, { type });
     const stored = async (id: string) => {
@@ -31,8 +32,11 @@ export async function expectExact(db: Database, request: Awaited<ReturnType<type
       return String(type === 'collection' ? record.value : record.text(1));
     };
     expect(await request('count', type)).toEqual(Array(200).fill('ok'));
-    expect(await request('order', type)).toEqual(Array(200).fill('ok'));
-    expect(await Promise.all(['COUNTER', 'P1', 'P2'].map(stored))).toEqual(['200', '200', '200']);
+    expect(await stored('COUNTER')).toBe('200');
+    if (orderOn.includes(type)) {
+      expect(await request('order', type)).toEqual(Array(200).fill('ok'));
+      expect([await stored('P1'), await stored('P2')]).toEqual(['200', '200']);
+    }
 
     await db.file(type).write('FORM', recordFor(type, 'shown'));
     const saves = await request('save', type, 'shown');

@@ -114,6 +114,7 @@ export function describeRetries(provide: Provide): void {
     test.for([
       ['passes on', (call) => call()],
       ['wraps', (call) => call().catch((cause) => Promise.reject(new Error('order failed', { cause })))],
+      ['does not await', (call) => void call()],
       ['swallows', (call) => call().catch(() => {})],
     ])('a victim whose callback %s the error is run again, unless retries is 0', async ([how, second]) => {
       const staged = await stage();

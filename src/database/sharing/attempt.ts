@@ -31,6 +31,7 @@ export class Attempt {
         (result) => void resolve(result),
         (error: unknown) => {
           reject(error);
+          this.excuseCalls();
           return { error };
         },
       );
@@ -49,12 +50,19 @@ export class Attempt {
   join<Result>(call: Promise<Result>, awaiting: Awaiting): Promise<Result> {
     const watched = awaiting.watch(call.finally(() => this.calls.delete(watched)));
     this.calls.add(watched);
+    if (this.failure) this.excuseCalls();
     return watched;
   }
 
   fail(error: unknown): void {
     this.failure ??= { error };
     this.interrupt?.(error);
+    this.excuseCalls();
+  }
+
+  /** The rollback fails the calls under way. One that the callback never gets to await must not end the process. */
+  private excuseCalls(): void {
+    for (const call of this.calls) call.catch(() => {});
   }
 
   /** For a request that the engine has refused with DEADLOCK. */

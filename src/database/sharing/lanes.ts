@@ -97,7 +97,7 @@ export class Lanes extends Supply<Lane> {
     if (this.lanes.length === 0) this.giveUpOnNested(0);
     this.refusal = undefined;
     if (this.lanes.length > 0) this.crowd();
-    else if (this.opening === 0) this.grow();
+    else this.serve();
   }
 
   private crowd(): void {

@@ -12,9 +12,11 @@ const GROWTH_PER_STALL = 1 / 8;
 
 /** A new session for each `db.transaction`, and for each `clear` on `db.file`. */
 export class OwnSessions extends Supply<SessionState> {
-  /** Those of the queue whose session is not being opened yet. The nested go first, since others may wait for them. */
+  /** Those of the queue whose session is not being opened yet. The nested go first, since others wait for them. */
   private readonly nested = new Set<Borrower<SessionState>>();
   private readonly plain = new Set<Borrower<SessionState>>();
+  /** The nested that have a session, or whose session is being opened. They have a share of their own. */
+  private readonly admittedNested = new Set<Borrower<SessionState> | SessionState>();
   private lastReturn = 0;
 
   constructor(
@@ -32,7 +34,7 @@ export class OwnSessions extends Supply<SessionState> {
   give(session: SessionState): Promise<void> {
     this.lastReturn = clock.now();
     this.noteProgress();
-    return this.retire(session);
+    return this.retire(session, () => this.admittedNested.delete(session));
   }
 
   protected override onArrival(borrower: Borrower<SessionState>): void {
@@ -46,15 +48,15 @@ export class OwnSessions extends Supply<SessionState> {
   }
 
   protected serve(): void {
-    this.admitFrom(this.nested, 2 * this.usual);
-    this.admitFrom(this.plain, this.usual);
+    this.admitFrom(this.nested, () => this.admittedNested.size);
+    this.admitFrom(this.plain, () => this.count - this.admittedNested.size);
   }
 
-  private admitFrom(borrowers: ReadonlySet<Borrower<SessionState>>, limit: number): void {
-    if (this.count >= limit) return;
+  private admitFrom(borrowers: ReadonlySet<Borrower<SessionState>>, admitted: () => number): void {
     for (const borrower of borrowers) {
+      if (admitted() >= this.usual) return;
       if (!this.hasRoom) this.lanes.makeRoom();
-      if (this.count >= limit || !this.hasRoom) return;
+      if (!this.hasRoom) return;
       this.admit(borrower);
     }
   }
@@ -63,11 +65,12 @@ export class OwnSessions extends Supply<SessionState> {
   protected onStall(): void {
     this.giveUpOnNested(this.lastReturn);
     this.refusal = undefined;
+    this.serve();
     const plain = [...this.plain];
     for (let extra = Math.ceil(this.usual * GROWTH_PER_STALL); extra > 0; extra--) {
       const [urgent] = this.nested;
       const mayGrow = this.hasRoom && this.count < MOST_GROWTH * this.usual;
-      const next = urgent ?? (this.count === 0 ? plain.shift() : mayGrow ? plain.pop() : undefined);
+      const next = urgent ?? (mayGrow ? plain.pop() : undefined);
       if (next) this.admit(next);
     }
   }
@@ -75,10 +78,13 @@ export class OwnSessions extends Supply<SessionState> {
   private admit(borrower: Borrower<SessionState>): void {
     this.nested.delete(borrower);
     this.plain.delete(borrower);
+    if (borrower.isNested) this.admittedNested.add(borrower);
     this.open(borrower.label, (outcome) => {
+      const wasNested = this.admittedNested.delete(borrower);
       if (!this.queue.has(borrower)) {
         if (outcome && !(outcome instanceof Error)) void this.retire(outcome);
       } else if (outcome) {
+        if (wasNested && !(outcome instanceof Error)) this.admittedNested.add(outcome);
         borrower.settle(outcome);
       } else {
         this.putBack(borrower);

@@ -2,6 +2,7 @@
 import { onDeadline } from '../../engine/deadline.js';
 import { describeValue, errorCode, ReaduError, toReaduError } from '../../errors.js';
 import { sleep } from '../../os/clock.js';
+import { randomWord } from '../../os/machine.js';
 import { type Callers, currentCallers } from '../context.js';
 import { fairly } from '../fairness.js';
 import { checkOptions, TRANSACTION_RULES, type TransactionOptions } from '../options.js';
@@ -26,6 +27,7 @@ export function transaction(sharing: Sharing, callback: Callback, options?: Tran
   const outer = sharing.transactionOf(callers);
   const awaiting = new Awaiting();
   const call = fairly(async () => {
+    sharing.checkOpen();
     if (typeof callback !== 'function') {
       throw new ReaduError('INVALID_ARGUMENT', `transaction needs a function, not ${describeValue(callback)}`);
     }
@@ -100,7 +102,7 @@ class Retrying {
         const { error } = await Promise.race([aborted, ended]);
         const limit = retries ?? (isNested(this.callers) ? NESTED_RETRIES : Infinity);
         if (!attempt?.isVictim || losses >= limit || signal?.aborted) throw error;
-        await sleep(Math.random() * Math.min(2 ** (losses + 1), LONGEST_PAUSE_MS));
+        await sleep(((randomWord() >>> 0) / 2 ** 32) * Math.min(2 ** (losses + 1), LONGEST_PAUSE_MS));
       }
     } finally {
       disarm();

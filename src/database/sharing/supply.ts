@@ -31,6 +31,8 @@ export abstract class Supply<Loan> {
   protected closed = false;
   private readonly sessions = new Set<SessionState>();
   private readonly underWay = new Set<Promise<unknown>>();
+  /** Set once the queue has stalled with no session at all, until the others leave it one. */
+  private mayOverdraw = false;
   private movedAt = 0;
   private timer: Timer | undefined;
 
@@ -47,7 +49,9 @@ export abstract class Supply<Loan> {
   protected abstract onStall(): void;
 
   protected get hasRoom(): boolean {
-    return !this.refusal && !this.engine.connections?.areAllTaken;
+    if (!this.engine.connections?.areAllTaken) this.mayOverdraw = false;
+    else if (!this.mayOverdraw || this.count > 0) return false;
+    return !this.refusal;
   }
 
   protected enqueue(label: string | undefined, isNested: boolean, signal: AbortSignal | undefined): Promise<Loan> {
@@ -79,7 +83,7 @@ export abstract class Supply<Loan> {
     this.timer = undefined;
   }
 
-  /** A session has come back, so the queue is not stuck. */
+  /** A session has come back or been opened, so the queue is not stuck. */
   protected noteProgress(): void {
     if (this.queue.size > 0) this.movedAt = clock.now();
   }
@@ -91,6 +95,7 @@ export abstract class Supply<Loan> {
       (engineSession) => {
         const session = new SessionState(engineSession, this.settings, true);
         this.sessions.add(session);
+        this.noteProgress();
         return this.closed ? this.retire(session) : use(session);
       },
       (error: unknown) => {
@@ -104,10 +109,11 @@ export abstract class Supply<Loan> {
   }
 
   /** It never rejects: a session that cannot be closed properly has lost its locks in any case. */
-  protected retire(session: SessionState): Promise<void> {
+  protected retire(session: SessionState, onGone?: () => void): Promise<void> {
     if (!this.sessions.delete(session)) return session.close().catch(() => {});
     const gone = (): void => {
       this.count--;
+      onGone?.();
       this.refusal = undefined;
       if (!this.closed) this.serve();
     };
@@ -135,6 +141,7 @@ export abstract class Supply<Loan> {
     this.serve();
     if (this.queue.size === 0 || clock.now() - this.movedAt < STALL_MS) return;
     this.movedAt = clock.now();
+    this.mayOverdraw ||= this.count === 0;
     this.onStall();
   }
 
