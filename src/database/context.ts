@@ -1,6 +1,7 @@
 // Whose work a statement is, by its async context. Before Node 24 an AsyncLocalStorage slows every promise while it is
 // enabled, so this one is enabled only while a callback, or what a transaction left behind, has to be recognised.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { clock } from '../os/clock.js';
 import type { Claim } from './claim.js';
 import type { Transaction } from './transaction.js';
 
@@ -14,6 +15,11 @@ const storage = new AsyncLocalStorage<Callers>();
 const collected = new FinalizationRegistry<void>(leaveContext);
 let users = 0;
 
+/** Callbacks that follow each other this closely pay more for switching the storage on and off than for leaving it on. */
+const BURST_MS = 0.05;
+let disabledAt = -Infinity;
+let isLingering = false;
+
 export function currentCallers(): Callers | undefined {
   return users > 0 ? storage.getStore() : undefined;
 }
@@ -25,7 +31,20 @@ export function enterContext(callers: Callers, callback: () => unknown): unknown
 }
 
 export function leaveContext(): void {
-  if (--users === 0) storage.disable();
+  if (--users > 0 || isLingering) return;
+  const now = clock.now();
+  if (now - disabledAt < BURST_MS) {
+    isLingering = true;
+    clock.soon(stopLingering);
+  } else {
+    disabledAt = now;
+    storage.disable();
+  }
+}
+
+function stopLingering(): void {
+  isLingering = false;
+  if (users === 0) storage.disable();
 }
 
 /** For a caller whose work must be recognised however late it comes: all such work refers to it. */

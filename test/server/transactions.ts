@@ -1,4 +1,5 @@
 // `db.transaction`, on either engine.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { File } from 'readu';
 import { describe, expect, test } from 'vitest';
 import { expectError, idsOf, untilLocks } from '../support/database.js';
@@ -13,7 +14,7 @@ export function describeRetries(provide: Provide): void {
 
   /** Runs a transaction that is a deadlock's victim in its first `losses` attempts. `second` makes the losing call. */
   function loser({ db, shared, theirs }, losses: number, second = (call) => call(), options = {}) {
-    const run = { attempts: 0, rivals: Promise.resolve(), done: undefined };
+    const run = { attempts: 0, lastLoss: 0, rivals: Promise.resolve(), done: undefined };
     let rival = gate();
     const outside = async () => {
       for (let lost = 0; lost < losses; lost++) {
@@ -23,6 +24,7 @@ export function describeRetries(provide: Provide): void {
         await theirs.readu('B');
         const waiting = theirs.readu('A');
         await untilLocks(db, 'waiting');
+        run.lastLoss = performance.now();
         open();
         await waiting;
         await theirs.releaseAll();
@@ -132,15 +134,15 @@ export function describeRetries(provide: Provide): void {
       const { reached, pass, open } = gate();
       const run = loser(staged, 2, (call) => call().then(pass));
       await reached;
-      const began = performance.now();
       const aborter = new AbortController();
       const impatient = outcome(other.transaction(() => {}, { signal: aborter.signal }));
-      const newcomer = other.transaction(() => performance.now() - began);
+      const newcomer = other.transaction(() => performance.now() - run.lastLoss);
+      await sleep(20);
+      aborter.abort();
       await other.file('F').write('C', ['calls go on']);
       expect((await other.locks()).map(({ id }) => id).sort()).toEqual(['A', 'B']);
-      aborter.abort();
       expect(await impatient).toBe('ABORTED');
-      expect(await newcomer).toBeGreaterThan(200);
+      expect(await newcomer).toBeGreaterThan(950);
       open();
       expect(await run.done).toBe(3);
     });

@@ -78,6 +78,8 @@ test('promise hooks are on only while a callback or the work of a rolled-back tr
     const session = await db.session();
     const file = await session.open('F');
     await file.update('A', () => ['x']);
+    for (let count = 0; count < 5000; count++) await db.file('F').update('A', () => [count]);
+    await new Promise(setImmediate);
     seen.push(await hooksAreOn());
     await file.update('A', async () => [seen.push(await hooksAreOn())]);
     await session.transaction(() => file.update('A', () => ['y']));
