@@ -126,12 +126,12 @@ export class File<Item extends object = DynArray, PickRead extends boolean = fal
 
   /** DELETE: removes the record if it exists, then releases this session's lock on the record. */
   delete(id: Id, options?: WriteOptions): Promise<void> {
-    return this.#statements.write(id, false, undefined, undefined, undefined, options);
+    return this.#statements.write(id, false, undefined, undefined, undefined, deleteOptions(options));
   }
 
   /** DELETEU: DELETE that keeps the lock, and takes none. */
   deleteu(id: Id, options?: WriteOptions): Promise<void> {
-    return this.#statements.write(id, true, undefined, undefined, undefined, options);
+    return this.#statements.write(id, true, undefined, undefined, undefined, deleteOptions(options));
   }
 
   /** CLEARFILE: deletes every record. Locks stay as they are. */
@@ -200,4 +200,9 @@ export class File<Item extends object = DynArray, PickRead extends boolean = fal
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
+}
+
+/** `ids.map(file.delete, file)` passes an index, which has never been an error. */
+function deleteOptions(options: WriteOptions | undefined): WriteOptions | undefined {
+  return typeof options === 'number' ? undefined : options;
 }

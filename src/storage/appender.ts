@@ -63,10 +63,11 @@ export class Appender {
       const checkedIn = memory.words[State.segment];
       checkLocks?.();
       if (frame?.writer !== memory.words[State.writer]) frame = buildFrame(items, ALWAYS, memory.words[State.writer]);
+      const found = unchanged ? undefined : this.lookAhead(frame.end);
       memory.enter();
       try {
         refuseAfterFailedFlush(memory);
-        const segment = this.segmentFor(frame.end, unchanged !== undefined);
+        const segment = this.segmentFor(frame.end, unchanged !== undefined, found);
         if (!segment || (checkLocks && checkedIn !== segment.number)) continue;
         // The process has joined anew since, and would not know the frame for its own.
         if (frame.writer !== memory.words[State.writer]) continue;
@@ -105,8 +106,18 @@ export class Appender {
   private readonly isUnchanged = ({ key, segment, offset }: Place): boolean =>
     segment ? this.index.isAt(key, segment, offset) : this.index.find(key) === 0;
 
+  /** The current segment, if it is in place. A lone process looks before it takes the latch, so its threads do so at once. */
+  private lookAhead(bytes: number): Segment | undefined {
+    const { words } = this.memory;
+    const segment = this.segments.lastUsed;
+    if (!words[State.alone] || segment?.number !== words[State.segment] || bytes > largeFrameBytes(this.segmentBytes))
+      return undefined;
+    const offset = words[State.offset];
+    return (sizeInPlace(segment) ?? -1) >= offset ? segment : undefined;
+  }
+
   /** The segment to append so many bytes to, or undefined after a step towards having one. */
-  private segmentFor(bytes: number, needsNews: boolean): Segment | undefined {
+  private segmentFor(bytes: number, needsNews: boolean, found?: Segment): Segment | undefined {
     const { memory, follower, segments, integrity } = this;
     follower.dropStaleFiles();
     // A frame that an earlier append left unread would be mistaken for the one that follows.
@@ -119,7 +130,8 @@ export class Appender {
 
     const witness = this.witnessIfBehind();
     // Asked before every append, since a write to a file that has been deleted or cut short succeeds.
-    const size = segment?.marker && sizeInPlace(segment);
+    const isKnown = found !== undefined && found === segment && memory.words[State.current] !== 0;
+    const size = segment?.marker && (isKnown ? memory.words[State.offset] : sizeInPlace(segment));
     if (
       !segment ||
       size === undefined ||

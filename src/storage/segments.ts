@@ -162,6 +162,10 @@ export class Segments {
     private readonly currentNumber: () => number,
   ) {}
 
+  get lastUsed(): Segment | undefined {
+    return this.latest;
+  }
+
   /** Undefined if it does not exist. */
   get(number: number): Segment | undefined {
     if (this.latest?.number !== number) this.latest = this.opened.get(number) ?? this.open(number);

@@ -127,3 +127,10 @@ test('a loop of statements lets the event loop run', async () => {
   for (let round = 0; round < 5_000_000 && !turned; round++) await file.read('R');
   expect(turned).toBe(true);
 });
+
+test('delete can be handed to map', async () => {
+  const { file } = await stockFile();
+  await file.write('A', ['x']);
+  await Promise.all(['A'].map(file.delete, file));
+  expect((await file.read('A')).status).toBe('missing');
+});
