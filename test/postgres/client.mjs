@@ -16,10 +16,11 @@ const programs = {
     }
     await db.close();
   },
-  /** Locks each id in turn, then writes the first when it is told to, and reports how that went. */
+  /** Locks each id in turn and says so, then writes the first when it is told to, and reports how that went. */
   async hold(...ids) {
     const told = once(process, 'message');
     for (const id of ids) await file.readu(id);
+    process.send('holding');
     await told;
     process.send(
       await file.write(ids[0], ['late']).then(

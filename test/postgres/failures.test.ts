@@ -71,7 +71,8 @@ describe('processes', () => {
     const { db, url } = await postgres.database();
     const [{ file }] = await users(db, 1);
     const { child } = client('hold', url, 'X');
-    await untilListed(db, 1);
+    // The server lists the lock before the client knows of it, and a READU that loses its grant throws.
+    await once(child, 'message');
     child.kill('SIGSTOP');
     expect((await file.readu('X', { timeout: 100 })).status).toBe('locked');
     expect(await db.unlock({ file: 'F', id: 'X' })).toBe(1);
