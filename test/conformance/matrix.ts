@@ -13,7 +13,8 @@ const RULES = rules.map((rule) => rule.id).filter((id) => id !== 'openqm-arrays'
  * every time, and test/openqm replays them on every file type, so each topology replays them on just one.
  */
 export function describeTopology(topology: Topology, firstSeed: number, runs: number, replayOn: FileType): void {
-  describe.concurrent(`readu conforms with sessions in ${topology}`, () => {
+  // The cases share the processor, so each lasts about as long as all of them.
+  describe.concurrent(`readu conforms with sessions in ${topology}`, { timeout: 360_000 }, () => {
     test.for(CASES)('$type files, $dialect', async (each, { expect }) => {
       const seed = firstSeed + CASES.indexOf(each);
       const replays = each.type === replayOn || each.dialect === 'jbase';

@@ -82,7 +82,7 @@ test('a segment that grows past its last offset ends there, and what did not fit
     stampFrame(frame, marker);
     return frame;
   };
-  // Two frames of a gigabyte, which are never read and so can be holes, and one that straddles the limit.
+  // Two frames of a gigabyte, whose values are holes, and one that straddles the limit.
   for (const id of ['X', 'Y']) {
     const { bytes, end, directoryAt } = frameOf(id, 0);
     const hole = 2 ** 30 - 1000;

@@ -5,6 +5,7 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
+import * as readu from 'readu';
 import { createRunner } from './runner.mjs';
 import { until } from './until.js';
 
@@ -72,7 +73,7 @@ export abstract class Host {
 export type Party = Awaited<ReturnType<Host['party']>>;
 
 export class LocalHost extends Host {
-  private readonly runner = createRunner();
+  private readonly runner = createRunner(readu);
 
   protected send(request): void {
     void this.runner(request).then((reply) => this.receive(reply));

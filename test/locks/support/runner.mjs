@@ -1,9 +1,8 @@
 // Runs functions that a test sends as source text, in whichever thread loads this file.
 import { Worker } from 'node:worker_threads';
-import * as readu from 'readu';
 
 /** Each function is given a scope, which lasts from call to call and inherits from the host's own, number 0. */
-export function createRunner() {
+export function createRunner(readu) {
   const scopes = new Map([[0, { readu, Worker }]]);
   return async ({ call, scope, source, args }) => {
     if (!scopes.has(scope)) scopes.set(scope, Object.create(scopes.get(0)));
