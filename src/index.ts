@@ -2,6 +2,7 @@
 export { Database, type SharedDatabase, type UnlockOptions } from './database/database.js';
 export type { Field } from './database/fields.js';
 export { File, type Updated, type Updater, type Writable } from './database/file.js';
+export type { CreateIndexOptions, IndexInfo } from './database/indexes.js';
 export { attach, open } from './database/open.js';
 export type {
   BlockingOptions,
@@ -43,6 +44,7 @@ export type {
   Comparisons,
   Counted,
   CountOptions,
+  Explanation,
   FindOptions,
   Hit,
   Listed,

@@ -11,12 +11,13 @@ import type {
 import { closedError, describeValue, ReaduError, toReaduError } from '../errors.js';
 import { recogniseCopies } from '../os/copies.js';
 import { isUrl, pathOfUrl } from '../os/urls.js';
-import type { Answer, Literal, QueryOptions, QueryStream } from '../query/answers.js';
+import type { Answer, Explanation, Literal, QueryOptions, QueryStream } from '../query/answers.js';
 import type { DynArray } from '../records/dyn-array.js';
 import { findEncoding } from '../records/encodings.js';
 import { type Id, toFileName, toId } from '../records/ids.js';
 import { fairly } from './fairness.js';
 import { parseName } from './handle.js';
+import { type CreateIndexOptions, createIndex, dropIndex, type IndexInfo, listIndexes } from './indexes.js';
 import {
   CREATE_FILE_RULES,
   type CreateFileOptions,
@@ -31,8 +32,8 @@ import {
   text,
   wholeNumber,
 } from './options.js';
-import { query, queryStream } from './queries.js';
-import { sharedReaders } from './readers.js';
+import { explain, query, queryStream } from './queries.js';
+import { type FileReader, sharedReaders } from './readers.js';
 import { Session } from './session.js';
 import { SessionState } from './session-state.js';
 import { FileCalls } from './sharing/file-calls.js';
@@ -177,6 +178,35 @@ export class Database<PickRead extends boolean = false> implements AsyncDisposab
   /** As `query`, but it gives the rows one by one, in bounded memory. */
   queryStream(sentence: string, parameters?: readonly Literal[], options?: QueryOptions): Promise<QueryStream> {
     return queryStream(sharedReaders(this.#sharing), sentence, parameters, options);
+  }
+
+  /** Which indexes `query` would use. */
+  explain(sentence: string, parameters?: readonly Literal[], options?: QueryOptions): Promise<Explanation> {
+    return explain(sharedReaders(this.#sharing), sentence, parameters, options);
+  }
+
+  /**
+   * CREATE-INDEX, on a dictionary item or a JSON path. It resolves once the index is built, and others may write
+   * meanwhile. One that is there already is kept.
+   */
+  createIndex(file: string, name: string, options?: CreateIndexOptions): Promise<void> {
+    return this.#onFile(file, (reader) => createIndex(this.#engine, reader, name, options));
+  }
+
+  dropIndex(file: string, name: string): Promise<void> {
+    return this.#onFile(file, (reader) => dropIndex(this.#engine, reader, name));
+  }
+
+  /** Those of one file or of all, sorted by file and name. */
+  listIndexes(file?: string): Promise<IndexInfo[]> {
+    return this.#call(undefined, () => listIndexes(sharedReaders(this.#sharing), file));
+  }
+
+  #onFile(file: string, action: (reader: FileReader) => Promise<void>): Promise<void> {
+    return this.#call(typeof file === 'string' ? file : undefined, async () => {
+      parseName(file);
+      await action(await sharedReaders(this.#sharing).open(file));
+    });
   }
 
   session(options?: SessionOptions): Promise<Session<PickRead>> {

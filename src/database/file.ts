@@ -1,13 +1,13 @@
 import type { Dictionary } from '../dictionary/dictionary.js';
 import type { FileType, Locked, LockState } from '../engine/engine.js';
-import type { CountOptions, FindOptions, Hit } from '../query/answers.js';
+import type { CountOptions, Explanation, FindOptions, Hit } from '../query/answers.js';
 import type { DynArray, RecordInput } from '../records/dyn-array.js';
 import type { ElementInput } from '../records/elements.js';
 import type { Id } from '../records/ids.js';
 import type { MatrixInput } from '../records/matrix.js';
 import type { Field } from './fields.js';
 import type { BlockingOptions, EncodingOptions, LockOptions, SelectOptions, WriteOptions } from './options.js';
-import { count, find } from './queries.js';
+import { count, explainFind, find } from './queries.js';
 import { handleReader, readDictionary } from './readers.js';
 import type { Current, MatreadResult, Ok, ReadResult, ReadvResult } from './results.js';
 import type { Statements } from './statements.js';
@@ -210,6 +210,11 @@ export class File<Item extends object = DynArray, PickRead extends boolean = fal
   /** How many records match. */
   count(options?: CountOptions): Promise<number> {
     return count(handleReader(this.name, this.#statements), options);
+  }
+
+  /** Which indexes `find` would use. */
+  explain(options?: FindOptions<Item>): Promise<Explanation> {
+    return explainFind(handleReader(this.name, this.#statements), options);
   }
 
   /** Releases locks as the dialect says, and ends the waits made through this handle. */

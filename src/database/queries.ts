@@ -1,11 +1,16 @@
 // Checks the arguments of `query`, `find` and `count`, and hands them to src/query, which is loaded on first use.
+import type { ItemSet } from '../dictionary/item-set.js';
+import type { MaybePromise } from '../engine/engine.js';
+import type { StoredRecord } from '../engine/search.js';
 import { describeValue, ReaduError, toReaduError } from '../errors.js';
-import type { Answer, CountOptions, FindOptions, Hit, QueryOptions } from '../query/answers.js';
+import type { Answer, CountOptions, Explanation, FindOptions, Hit, QueryOptions } from '../query/answers.js';
 import type { Pause } from '../query/selector.js';
 import type { SentenceStream } from '../query/sentences.js';
 import type { QueryFile } from '../query/term.js';
 import { DynArray } from '../records/dyn-array.js';
+import { DICTIONARY_PREFIX } from '../records/ids.js';
 import { nextTurn, turnIsDue } from './fairness.js';
+import { FileSearch, type Found, findFile } from './file-search.js';
 import { abortSignal, checkOptions, ENCODING_RULES, type Rules, wholeNumber } from './options.js';
 import { DictionaryFiles, type FileReader, type Readers } from './readers.js';
 
@@ -26,9 +31,17 @@ const FIND_RULES: Rules = {
   },
 };
 
-const load = (): Promise<typeof import('../query/index.js')> => import('../query/index.js');
+let loaded: typeof import('../query/index.js') | undefined;
 
-function pauseOf(readers: Readers, { signal }: QueryOptions): Pause {
+async function load(): Promise<NonNullable<typeof loaded>> {
+  loaded ??= await import('../query/index.js');
+  return loaded;
+}
+
+/** By engine and file, the dictionary that the last query read. */
+const dictionaries = new WeakMap<object, Map<number, { version: number; items: ItemSet }>>();
+
+export function pauseOf(readers: Readers, { signal }: QueryOptions): Pause {
   return () => {
     if (signal?.aborted) throw new ReaduError('ABORTED', 'the query was aborted', { cause: signal.reason });
     readers.checkOpen();
@@ -36,12 +49,43 @@ function pauseOf(readers: Readers, { signal }: QueryOptions): Pause {
   };
 }
 
-async function toQueryFile(reader: FileReader, { encoding }: QueryOptions, pause: Pause): Promise<QueryFile> {
+export async function committedDictionary({ name, others }: FileReader, pause: Pause): Promise<StoredRecord[]> {
+  const reader = await others.open(DICTIONARY_PREFIX + name);
+  return await new FileSearch(reader, await findFile(reader), pause).committed();
+}
+
+/** Undefined if the dictionary must be read as the caller sees it. */
+function itemsOf(reader: FileReader, found: Found, pause: Pause): MaybePromise<ItemSet> | undefined {
+  const { engine, file, dictionaryVersion: version } = found;
+  if (version === undefined || file.name.startsWith(DICTIONARY_PREFIX)) return undefined;
+  const known = dictionaries.get(engine)?.get(file.key);
+  if (known?.version === version) return known.items;
+  return committedDictionary(reader, pause).then(async (records) => {
+    const items = (await load()).itemsOf(file.definition, records);
+    const byFile = dictionaries.get(engine) ?? new Map();
+    for (const [key, other] of byFile) if (other.version !== version) byFile.delete(key);
+    dictionaries.set(engine, byFile.set(file.key, { version, items }));
+    return items;
+  });
+}
+
+async function toQueryFile(reader: FileReader, { encoding, after }: FindOptions, pause: Pause): Promise<QueryFile> {
   const { name, others } = reader;
   await pause();
-  const vocabulary = await (await load()).vocabularyOf(name, await reader.holdsObjects(), new DictionaryFiles(others));
+  const found = await findFile(reader);
+  if (after && after.record instanceof DynArray === found.codec.isJson) {
+    throw new ReaduError(
+      'INVALID_OPTION',
+      'after must have a record as find gives it; DynArray.from makes one of an array',
+    );
+  }
+  const { itemVocabulary, pathVocabulary } = loaded ?? (await load());
+  const vocabulary = found.codec.isJson
+    ? pathVocabulary()
+    : await itemVocabulary(name, new DictionaryFiles(others), await itemsOf(reader, found, pause));
   const options = encoding === undefined ? undefined : { encoding };
-  return { name, vocabulary, ids: reader.ids, read: (id) => reader.read(id, options) };
+  const search = new FileSearch(reader, found, pause, options);
+  return { name, vocabulary, search, ids: reader.ids, read: (id) => reader.read(id, options) };
 }
 
 export async function queryStream(
@@ -75,18 +119,37 @@ export async function query<Sentence extends string>(
   return (await (await queryStream(readers, sentence, parameters, options)).collect()) as Answer<Sentence>;
 }
 
+export async function explain(
+  readers: Readers,
+  sentence: unknown,
+  parameters: unknown,
+  options: QueryOptions | undefined,
+): Promise<Explanation> {
+  return await (await queryStream(readers, sentence, parameters, options)).explain();
+}
+
+export async function explainFind(reader: FileReader, options: FindOptions = {}): Promise<Explanation> {
+  try {
+    checkOptions(options, FIND_RULES);
+    const pause = pauseOf(reader.others, options);
+    return await (await load()).explainFind(await toQueryFile(reader, options, pause), options, pause);
+  } catch (error) {
+    throw toReaduError(error, reader.name);
+  }
+}
+
 export async function* find(reader: FileReader, options: FindOptions = {}): AsyncGenerator<Hit, void> {
   try {
     checkOptions(options, FIND_RULES);
     const pause = pauseOf(reader.others, options);
     const file = await toQueryFile(reader, options, pause);
-    if (options.after && options.after.record instanceof DynArray === (await reader.holdsObjects())) {
-      throw new ReaduError(
-        'INVALID_OPTION',
-        'after must have a record as find gives it; DynArray.from makes one of an array',
-      );
+    for await (const batch of await (loaded ?? (await load())).findHits(file, options, pause)) {
+      for (const { hit } of batch) {
+        yield hit;
+        const paused = pause();
+        if (paused) await paused;
+      }
     }
-    yield* (await load()).findHits(file, options, pause);
   } catch (error) {
     throw toReaduError(error, reader.name);
   }

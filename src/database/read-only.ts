@@ -20,6 +20,7 @@ export function readOnlyEngine(engine: ReadingEngine): Engine {
     // As on any database, a name that is taken is no error with `ifNotExists`.
     createFile: async ({ name }) => ((await engine.listFiles()).some((file) => file.name === name) ? false : refuse()),
     deleteFile: reject,
+    changeIndex: reject,
     unlock: reject,
     compact: reject,
     listFiles: () => engine.listFiles(),
@@ -39,6 +40,7 @@ function readOnlySession(session: ReadingSession): EngineSession {
       return session.port;
     },
     commitLimit: NO_LIMIT,
+    search: session.search,
     lock: refuse,
     clear: reject,
     // A transaction that only reads commits nothing.

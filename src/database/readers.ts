@@ -3,6 +3,8 @@ import type { Files } from '../dictionary/compiler.js';
 import type { Dictionary } from '../dictionary/dictionary.js';
 import type { Engine } from '../engine/engine.js';
 import type { DynArray } from '../records/dyn-array.js';
+import { nextTurn, turnIsDue } from './fairness.js';
+import { FileSearch, findFile } from './file-search.js';
 import { openFile } from './handle.js';
 import type { EncodingOptions } from './options.js';
 import type { SessionState } from './session-state.js';
@@ -10,11 +12,12 @@ import { FileCalls } from './sharing/file-calls.js';
 import type { Sharing } from './sharing/sharing.js';
 import { selectThrough } from './sharing/whole-file.js';
 import { Statements } from './statements.js';
+import type { Work } from './work.js';
 
 export interface FileReader {
   readonly name: string;
-  /** Whether it is a collection file. It throws if there is no such file. */
-  holdsObjects(): Promise<boolean>;
+  /** Runs one step that takes no lock. */
+  borrow<Result>(job: (handle: Statements, work: Work) => Promise<Result>): Promise<Result>;
   /** Undefined if it is missing. */
   read(id: string, options?: EncodingOptions): Promise<object | undefined>;
   ids(): AsyncIterable<string>;
@@ -50,9 +53,9 @@ export function sessionReaders(session: SessionState): Readers {
 export function handleReader(name: string, handle: Statements): FileReader {
   return {
     name,
-    async holdsObjects() {
+    async borrow(job) {
       handle.checkOpen();
-      return handle.codec.isJson;
+      return await handle.session.busyWith(job(handle, handle.session.currentWork()));
     },
     read: (id, options) => recordOf(handle.read(id, undefined, 'record', undefined, options)),
     ids: () => handle.select(undefined),
@@ -71,9 +74,7 @@ export function sharedReaders(sharing: Sharing): Readers {
 export function sharedReader(calls: FileCalls): FileReader {
   return {
     name: calls.name,
-    // By a new handle, since this one may remember a file of its name that has been deleted.
-    holdsObjects: () =>
-      new FileCalls(calls.sharing, calls.name).start({ locks: 'nothing', run: async ({ codec }) => codec.isJson }),
+    borrow: (run) => calls.start({ locks: 'nothing', run }),
     read: (id, options) =>
       recordOf(
         calls.start({ locks: 'nothing', run: (handle) => handle.read(id, undefined, 'record', undefined, options) }),
@@ -96,10 +97,11 @@ export class DictionaryFiles implements Files {
 
   async readAll(file: string): Promise<[string, DynArray][]> {
     const reader = await this.readers.open(file);
-    const ids: string[] = [];
-    for await (const id of reader.ids()) ids.push(id);
-    const records = await Promise.all(ids.map((id) => reader.read(id)));
-    return records.flatMap((record, at) => (record ? [[ids[at], record as DynArray]] : []));
+    const items: [string, DynArray][] = [];
+    const search = new FileSearch(reader, await findFile(reader), () => (turnIsDue() ? nextTurn() : undefined));
+    for await (const hits of search.hits(undefined, undefined))
+      for (const { id, record } of hits) items.push([id, record as DynArray]);
+    return items;
   }
 
   async read(file: string, id: string): Promise<object | undefined> {

@@ -1,5 +1,5 @@
 import { describeValue, ReaduError } from '../errors.js';
-import type { Answer, Literal, QueryOptions, QueryStream } from '../query/answers.js';
+import type { Answer, Explanation, Literal, QueryOptions, QueryStream } from '../query/answers.js';
 import type { DynArray } from '../records/dyn-array.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
 import { fairly } from './fairness.js';
@@ -7,7 +7,7 @@ import { File } from './file.js';
 import { openFile } from './handle.js';
 import { IdleWatch } from './idle-watch.js';
 import { checkOptions, OPEN_FILE_RULES, type OpenFileOptions } from './options.js';
-import { query, queryStream } from './queries.js';
+import { explain, query, queryStream } from './queries.js';
 import { sessionReaders } from './readers.js';
 import type { SessionState } from './session-state.js';
 import { Statements } from './statements.js';
@@ -78,6 +78,11 @@ export class Session<PickRead extends boolean = false> implements AsyncDisposabl
   /** As `query`, but it gives the rows one by one, in bounded memory. */
   queryStream(sentence: string, parameters?: readonly Literal[], options?: QueryOptions): Promise<QueryStream> {
     return queryStream(sessionReaders(this.#state), sentence, parameters, options);
+  }
+
+  /** Which indexes `query` would use. */
+  explain(sentence: string, parameters?: readonly Literal[], options?: QueryOptions): Promise<Explanation> {
+    return explain(sessionReaders(this.#state), sentence, parameters, options);
   }
 
   /** RELEASE with no arguments: frees every lock of this session. */

@@ -93,6 +93,11 @@ export class WriteBuffer {
     return new Map([...(this.files.get(file.key) ?? [])].map(([id, { change }]) => [id, change]));
   }
 
+  /** Of the files that it changes. */
+  names(): string[] {
+    return [...this.files.values()].flatMap((entries) => entries.values().next().value?.change.file.name ?? []);
+  }
+
   changes(): Change[] {
     return [...this.files.values()].flatMap((entries) =>
       [...entries.values()].map(({ change, conditions }) => (conditions ? onConditions(change, conditions) : change)),

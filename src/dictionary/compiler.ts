@@ -26,6 +26,10 @@ class UnreadDictionary {
   constructor(readonly file: string) {}
 }
 
+/** These depend on their own dictionary alone, and so outlast the compiler that made them. */
+const ownValues = new WeakMap<Item, Formula>();
+const ownConversions = new WeakMap<Item, Formula>();
+
 export class Compiler {
   private readonly dictionaries = new Map<string, ItemSet>();
   private readonly values = new Map<Item, Formula>();
@@ -52,18 +56,20 @@ export class Compiler {
   /** The item's value: after its correlative, and before its conversion. */
   async value(item: Item): Promise<Formula> {
     const formula =
+      ownValues.get(item) ??
       this.values.get(item) ??
       (await this.compile(`item ${quote(item.name)}`, '', (compilation) => compilation.item(item, this.items), item));
-    this.values.set(item, formula);
+    (formula.readsFiles ? this.values : ownValues).set(item, formula);
     return formula;
   }
 
   /** The item's output conversion, which converts each value of the `input` that it is run with. */
   async conversion(item: Item): Promise<Formula> {
     const formula =
+      ownConversions.get(item) ??
       this.conversions.get(item) ??
       (await this.codes(item.source.conversion, `the conversion of item ${quote(item.name)}`));
-    this.conversions.set(item, formula);
+    (formula.readsFiles ? this.conversions : ownConversions).set(item, formula);
     return formula;
   }
 

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { ReaduError } from '../errors.js';
 import type { Compiled } from './expressions/calls.js';
 import type { Compilation } from './expressions/compilation.js';
@@ -38,10 +37,9 @@ export class Formula {
   }
 
   /** It changes with any definition that the value depends on, and not with a heading, a format or a conversion. */
-  get fingerprint(): string {
+  get description(): unknown {
     const definitions = this.items.map(({ name, type, source }) => [name, type, source.definition, source.correlative]);
-    const described = JSON.stringify([RULES_VERSION, this.source, definitions]);
-    return createHash('sha256').update(described).digest('hex').slice(0, 32);
+    return [RULES_VERSION, this.source, definitions];
   }
 
   /** `input` is the value for a conversion to convert. It throws only at a limit. */

@@ -11,6 +11,7 @@ export class ItemSet {
   private readonly byName = new Map<string, Item>();
   private readonly byFoldedName = new Map<string, Item>();
   private readonly byField = new Map<number, Item>();
+  private inOrder: Item[] | undefined;
 
   constructor(
     readonly file: string,
@@ -38,20 +39,27 @@ export class ItemSet {
     return this.find(name) ?? (name.toUpperCase() === ID_NAME ? PLAIN_ID : undefined);
   }
 
+  /** As `findOrId`, but so is a field that the dictionary does not name, as `F3` is in OpenQM's VOC. */
+  findOrPlain(name: string): Item | undefined {
+    return this.findOrId(name) ?? (FIELD_NAME.test(name) ? fieldItem(name.toUpperCase(), name.slice(1)) : undefined);
+  }
+
   /** The one of its synonyms that a field goes by. */
   ofField(field: number): Item | undefined {
     return this.byField.get(field);
   }
 
   /** One item for each stored field that has any, in order of field. */
-  get stored(): Item[] {
-    return [...this.byField].sort(([one], [other]) => one - other).map(([, item]) => item);
+  get stored(): readonly Item[] {
+    this.inOrder ??= [...this.byField].sort(([one], [other]) => one - other).map(([, item]) => item);
+    return this.inOrder;
   }
+}
 
-  /** The items of an association, stored and computed. */
-  membersOf(association: string): Item[] {
-    return this.all.filter((item) => item.association === association);
-  }
+const FIELD_NAME = /^F[1-9]\d{0,5}$/i;
+
+export function fieldItem(name: string, field: string): Item {
+  return parseItem(name, DynArray.from(['D', field, '', '', '15L']));
 }
 
 const PLAIN_ID = parseItem(ID_NAME, DynArray.from(['D', 0, '', '', '10L', 'S']));

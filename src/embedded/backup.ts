@@ -12,6 +12,7 @@ import { filesFolder, formatPath, logFolder, readFormat, writeFormat } from '../
 import type { Folder } from '../storage/folder.js';
 import { LogCopy } from '../storage/log-copy.js';
 import { accessForCopy } from '../storage/owners.js';
+import { listKeyFiles } from '../storage/secondary/key-file.js';
 import { Spelling } from '../storage/spelling.js';
 import type { Store } from '../storage/store.js';
 import type { Mark } from '../storage/store-layout.js';
@@ -37,6 +38,9 @@ export async function backup<Source extends Reader>(
   const target = await claimVacantFolder(path, accessForCopy(catalogue.root, catalogue.definitions()));
   const draft = new Draft(source, target);
   try {
+    // Before the moment is fixed, so that the copy of the log reaches them. They only save work.
+    for (const name of listKeyFiles(store.folder))
+      await copyIfPresent(`${store.folder}/${name}`, `${logFolder(target)}/${name}`);
     const moment = await capture(source, draft);
     await draft.log.finish(moment);
     for (const folder of [...draft.folders.keys(), logFolder(target)]) await flushTree(folder);
@@ -51,6 +55,12 @@ export async function backup<Source extends Reader>(
   } finally {
     draft.log.close();
   }
+}
+
+async function copyIfPresent(from: string, to: string): Promise<void> {
+  await disk.copy(from, to).catch((error: unknown) => {
+    if (errorCode(error) !== 'ENOENT') throw error;
+  });
 }
 
 function requireWhole(store: Store): void {

@@ -9,6 +9,7 @@ import { Signals } from '../shared/signals.js';
 import { Catalogue } from '../storage/catalogue.js';
 import { locksFolder, logFolder } from '../storage/database-format.js';
 import { Store } from '../storage/store.js';
+import { Indexes } from './indexes/indexes.js';
 import { type ProcessShare, withoutMemory } from './share.js';
 import { Space } from './space.js';
 
@@ -20,6 +21,7 @@ export class Core {
   readonly internalLocks: InternalLocks;
   readonly store: Store;
   readonly catalogue: Catalogue;
+  readonly indexes: Indexes;
   readonly space: Space;
 
   constructor(
@@ -37,6 +39,7 @@ export class Core {
     this.locks = new LockClient(memory, new Members(locksFolder(root), identity), this.signals, slot);
     this.store = new Store(logFolder(root), share.store, slot, latchPatience, this.locks.isConfirmed);
     this.catalogue = new Catalogue(root, this.store);
+    this.indexes = new Indexes(this.store);
     this.waits = new Waits(this.locks, options.maxLocks, (key) => this.fileNames().get(key) ?? '(deleted)');
     this.internalLocks = new InternalLocks(this.locks, this.waits);
     this.space = new Space(this.store, this.internalLocks, this.signals);

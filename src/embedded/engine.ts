@@ -1,9 +1,11 @@
 import type {
   CompactReport,
   Engine,
+  EngineFile,
   EngineHandle,
   EngineSession,
   FileDefinition,
+  IndexChange,
   LockInfo,
   UnlockFilter,
   VerifyReport,
@@ -19,6 +21,8 @@ import { captureUnderLocks } from './backup-captures.js';
 import type { Context } from './context.js';
 import { fenceWrites, takeAway } from './eviction.js';
 import { createFile, deleteFile } from './file-admin.js';
+import { changeIndex } from './indexes/admin.js';
+import type { OpenFile } from './open-file.js';
 import { listDefinitions } from './reader.js';
 import { type Opener, salvage } from './salvage.js';
 import { EmbeddedSession } from './session.js';
@@ -38,6 +42,10 @@ export class EmbeddedEngine implements Engine {
 
   deleteFile(name: string): Promise<void> {
     return deleteFile(this.context, name);
+  }
+
+  changeIndex(file: EngineFile, name: string, change: IndexChange): Promise<boolean> {
+    return changeIndex(this.context, file as OpenFile, name, change);
   }
 
   async listFiles(): Promise<FileDefinition[]> {

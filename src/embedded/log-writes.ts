@@ -1,9 +1,10 @@
 import type { Change, MaybePromise } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import { yieldToLoop } from '../os/clock.js';
-import type { Place } from '../storage/appender.js';
+import type { Place, Unchanged } from '../storage/appender.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
 import type { Core } from './core.js';
+import { Claims } from './indexes/claims.js';
 import type { OpenFile } from './open-file.js';
 
 /** A small write that loses a race tries again at once, this often. */
@@ -11,6 +12,12 @@ const QUICK_TRIES = 3;
 /** With the other writers halted, each can get in the way only once more. */
 const MOST_TRIES = 100;
 const ITEM_BYTES = 64;
+
+interface Draft {
+  readonly items: FrameItem[];
+  readonly unchanged: Unchanged | undefined;
+  readonly catalogue: number;
+}
 
 /** One session's frames, which land in the order in which they were asked for, also when one has to wait for room. */
 export class LogWrites {
@@ -29,11 +36,11 @@ export class LogWrites {
     for (const { content } of changes)
       bytes += ITEM_BYTES + (typeof content === 'function' ? 0 : (content?.length ?? 0));
     for (let tries = 0; !this.last && tries < QUICK_TRIES && this.core.space.admits(bytes); tries++) {
-      const { items, places } = this.prepare(changes, others);
+      const draft = this.prepare(changes, others);
       // Only now is the size of an edited record known.
-      if (places) bytes = sizeOf(items);
-      if (places && !this.core.space.admits(bytes)) break;
-      if (this.append(items, places, check)) return;
+      if (draft?.unchanged) bytes = sizeOf(draft.items);
+      if (!draft || (draft.unchanged && !this.core.space.admits(bytes))) break;
+      if (this.append(draft, check)) return;
     }
     return this.writeInTurn(bytes, changes, others, check);
   }
@@ -48,16 +55,18 @@ export class LogWrites {
     const write = async (): Promise<void> => {
       for (let tries = 0; tries < MOST_TRIES; tries++) {
         if (tries > 0 || bytes > store.segmentBytes) store.halt();
-        const { items, places } = this.prepare(changes, others);
-        if (this.append(items, places, check)) return;
+        const draft = this.prepare(changes, others);
+        if (draft && this.append(draft, check)) return;
         await yieldToLoop();
+        await this.readyIndexes(changes, check);
       }
       throw new ReaduError('IO_ERROR', 'other writers keep changing these records first, so nothing was written');
     };
     const begin = (): Promise<void> => {
       // A lock that is lost is reported at once, and not after a wait.
       check();
-      return space.withRoom(bytes, write);
+      const withRoom = (): Promise<void> => space.withRoom(bytes, write);
+      return this.readyIndexes(changes, check)?.then(withRoom) ?? withRoom();
     };
     const turn: Promise<void> = (this.last ?? Promise.resolve()).then(begin, begin).finally(() => {
       if (this.last === turn) this.last = undefined;
@@ -66,27 +75,44 @@ export class LogWrites {
     return turn;
   }
 
-  private prepare(
-    changes: readonly Change[],
-    others: readonly FrameItem[],
-  ): { items: FrameItem[]; places: Place[] | undefined } {
+  /** Undefined if a unique index must be compiled first. */
+  private prepare(changes: readonly Change[], others: readonly FrameItem[]): Draft | undefined {
+    const { store, indexes } = this.core;
+    const catalogue = this.core.catalogue.version;
     const items = others.length > 0 ? [...others] : [];
     let places: Place[] | undefined;
+    let claims: Claims | undefined;
     for (const change of changes) {
       const file = change.file as OpenFile;
       file.checkExists();
       if (file.folder) continue;
       const { id, content } = change;
-      if (typeof content === 'function') places ??= [];
-      const value =
-        typeof content === 'function' ? content(this.core.store.get(file.key, id, 'strict', places)) : content;
+      if (typeof content === 'function' || file.hasUniqueIndex) places ??= [];
+      const value = typeof content === 'function' ? content(store.get(file.key, id, 'strict', places)) : content;
       items.push({ kind: value ? ItemKind.put : ItemKind.delete, file: file.key, id, value });
+      if (!file.hasUniqueIndex) continue;
+      claims ??= new Claims(store, indexes);
+      if (!claims.add(file, id, value, items)) return undefined;
     }
-    return { items, places };
+    return { items, unchanged: places && { places, each: false, holds: claims?.areFree }, catalogue };
   }
 
-  private append(items: FrameItem[], places: Place[] | undefined, check: () => void): boolean {
-    return this.core.store.append(items, places && { places, each: false }, check);
+  private append({ items, unchanged, catalogue }: Draft, check: () => void): boolean {
+    return this.core.store.append(items, unchanged, check, catalogue);
+  }
+
+  /** A process loads a unique index before its first write to the file, which may take long. */
+  private readyIndexes(changes: readonly Change[], check: () => void): Promise<void> | undefined {
+    const { indexes } = this.core;
+    const files = new Set(changes.map(({ file }) => file as OpenFile).filter((file) => file.hasUniqueIndex));
+    const ready = async (): Promise<void> => {
+      for (const file of files) {
+        for (const index of await indexes.usable(file))
+          if (index.unique) await indexes.catchUp(indexes.refresherOf(file, index));
+      }
+      check();
+    };
+    return files.size > 0 ? ready() : undefined;
   }
 }
 

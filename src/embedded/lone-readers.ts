@@ -9,6 +9,7 @@ import { hasLostFilesFolder } from '../storage/database-folder.js';
 import { logFolder } from '../storage/database-format.js';
 import { Store } from '../storage/store.js';
 import { DirectoryReader } from './directory-files.js';
+import { Indexes } from './indexes/indexes.js';
 import type { Reader } from './reader.js';
 
 export interface LoneReader extends Reader {
@@ -43,7 +44,7 @@ function createReader(root: string, options: EngineOptions): Reader {
     const catalogue = new Catalogue(root, store);
     store.catchUp();
     if (!hasLostFilesFolder(root)) catalogue.takeAsEmpty(catalogue.droppedFolders());
-    return { store, catalogue, directories: new DirectoryReader(store, options) };
+    return { store, catalogue, directories: new DirectoryReader(store, options), indexes: new Indexes(store) };
   } catch (error) {
     store.close();
     throw error;

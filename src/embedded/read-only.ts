@@ -11,6 +11,7 @@ import type {
   ReadingSession,
   VerifyReport,
 } from '../engine/engine.js';
+import type { Searching } from '../engine/search.js';
 import { closedError, ReaduError } from '../errors.js';
 import { Members } from '../locks/members.js';
 import { ifPresent } from '../os/files.js';
@@ -25,6 +26,7 @@ import { openEmbedded } from './open.js';
 import { OpenFile } from './open-file.js';
 import { checkExists, listDefinitions, type Reader, readRecord, scanIds } from './reader.js';
 import { salvage } from './salvage.js';
+import { EmbeddedSearch } from './search.js';
 import { verify } from './verify.js';
 
 export interface ReadOnlyHandle extends EngineHandle {
@@ -83,12 +85,15 @@ class ReadOnlyEngine implements ReadingEngine {
 }
 
 class ReadOnlySession implements ReadingSession {
+  readonly search: Searching;
   private closing = false;
 
   constructor(
     private readonly reader: Reader,
     readonly port: number,
-  ) {}
+  ) {
+    this.search = new EmbeddedSearch(reader, this.checkOpen);
+  }
 
   async openFile(name: string, dictionary: boolean): Promise<EngineFile> {
     this.checkOpen();

@@ -5,12 +5,14 @@ import type { Catalogue } from '../storage/catalogue.js';
 import { scanFile } from '../storage/scan.js';
 import type { Store } from '../storage/store.js';
 import type { DirectoryReader } from './directory-files.js';
+import type { Indexes } from './indexes/indexes.js';
 import type { OpenFile } from './open-file.js';
 
 export interface Reader {
   readonly store: Store;
   readonly catalogue: Catalogue;
   readonly directories: DirectoryReader;
+  readonly indexes: Indexes;
 }
 
 export function listDefinitions({ catalogue, store }: Reader): FileDefinition[] {
@@ -19,7 +21,7 @@ export function listDefinitions({ catalogue, store }: Reader): FileDefinition[] 
   return catalogue.definitions();
 }
 
-export function checkExists({ store }: Reader, file: OpenFile): void {
+export function checkExists({ store }: Pick<Reader, 'store'>, file: OpenFile): void {
   store.catchUp();
   file.checkExists();
 }

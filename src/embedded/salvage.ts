@@ -28,11 +28,21 @@ async function copyReadable(reader: Reader, definitions: FileDefinition[], targe
   for (const { path: _path, ...definition } of definitions) await target.createFile(definition);
   const session = await target.openSession(undefined);
   try {
-    return await verify(reader, async ({ entry, name }, records) => {
+    const report = await verify(reader, async ({ entry, name }, records) => {
       const file = await session.openFile(entry.name, name !== entry.name);
       const changes = records.map(([id, content]) => ({ file, id, content }));
       await session.commit({ changes, relied: [], guarded: [], release: [], onReleased: () => {} });
     });
+    // Last, since a unique one might refuse a record that was there.
+    for (const entry of reader.catalogue.all(() => {})) {
+      if (!definitions.some(({ name }) => name === entry.name)) continue;
+      for (const { name, unique } of entry.indexes ?? []) {
+        const file = await session.openFile(entry.name, false);
+        await target.changeIndex(file, name, 'add');
+        if (unique) await target.changeIndex(file, name, 'unique');
+      }
+    }
+    return report;
   } finally {
     await session.close();
   }

@@ -11,6 +11,7 @@ import type {
   MaybePromise,
   RecordRef,
 } from '../engine/engine.js';
+import type { Searching } from '../engine/search.js';
 import { closedError } from '../errors.js';
 import type { LockOwner } from '../locks/client.js';
 import { TURNSTILE } from '../locks/internal-locks.js';
@@ -23,6 +24,7 @@ import { Committer } from './committer.js';
 import type { Context } from './context.js';
 import { OpenFile } from './open-file.js';
 import { checkExists, readRecord, scanIds } from './reader.js';
+import { EmbeddedSearch } from './search.js';
 
 /** A commit is one frame of the log. */
 const COMMIT_LIMIT: CommitLimit = {
@@ -33,6 +35,7 @@ const COMMIT_LIMIT: CommitLimit = {
 
 export class EmbeddedSession implements EngineSession {
   readonly commitLimit = COMMIT_LIMIT;
+  readonly search: Searching;
   private readonly owner: LockOwner;
   private readonly committer: Committer;
   private closing = false;
@@ -43,6 +46,7 @@ export class EmbeddedSession implements EngineSession {
   ) {
     this.owner = context.locks.createOwner(label, false);
     this.committer = new Committer(context, this.owner, this.checkOpen);
+    this.search = new EmbeddedSearch(context, this.checkOpen, () => this.committer.log.waiting);
   }
 
   get lockTable(): string {

@@ -57,14 +57,14 @@ function createBuffers(cacheBytes: number, segmentBytes: number): Buffers {
 export function bytesInUse({ locks, store }: ProcessShare): number {
   const words = new Int32Array(store.memory.data);
   const cached = words[State.cacheLap] > FIRST_CACHE_LAP ? store.cache.byteLength : 4 * (words[State.cacheHead] ?? 0);
-  return cached + locks.data.byteLength + store.memory.data.byteLength;
+  return cached + locks.data.byteLength + store.memory.data.byteLength + store.secondary.byteLength;
 }
 
 /** For a closed database's handles to keep. */
 export function withoutMemory(share: ProcessShare): ProcessShare {
   const nothing = new SharedArrayBuffer(0);
   const memory = { data: nothing, undo: nothing };
-  return { ...share, locks: memory, store: { ...share.store, memory, cache: nothing } };
+  return { ...share, locks: memory, store: { ...share.store, memory, cache: nothing, secondary: nothing } };
 }
 
 function localAddress(name: string): string {

@@ -42,6 +42,7 @@ export class Space {
 
   /** For the keeper. One pass at most, so that other processes' writes cannot keep this one from closing. */
   async tidy(): Promise<void> {
+    await this.store.sweep();
     const excess = ({ bytes, budget }: LogMeasure): number => bytes - budget;
     if (excess(this.gauge.measure()) <= 0) return;
     const limit = this.endOfPass();

@@ -1,5 +1,5 @@
 import type { Damage, VerifyReport } from '../engine/engine.js';
-import { toReaduError } from '../errors.js';
+import { errorCode, toReaduError } from '../errors.js';
 import { pacer, yieldToLoop } from '../os/clock.js';
 import { MAX_BYTES } from '../records/elements.js';
 import type { Part } from '../storage/catalogue.js';
@@ -10,6 +10,8 @@ import { FIRST_FRAME, listSegments, readSegment, segmentPath } from '../storage/
 import { holdsRecord, type Store } from '../storage/store.js';
 import { CATALOGUE_FILE, isBefore, Node, State } from '../storage/store-layout.js';
 import { readWatermark } from '../storage/watermark.js';
+import { verifyIndexes } from './indexes/checks.js';
+import { OpenFile } from './open-file.js';
 import type { Reader } from './reader.js';
 
 /** Given each batch of a file's records that were read whole. */
@@ -31,6 +33,8 @@ export async function verify(reader: Reader, sink?: RecordSink): Promise<VerifyR
     if (!sink && seen.has(part.key)) continue;
     seen.add(part.key);
     await verifyPart(reader, part, report, sink);
+    if (!sink && part.entry.indexes && part.key === part.entry.key)
+      await verifyIndexesOf(reader, part, report.problems);
   }
   report.ok = report.problems.length === 0;
   return report;
@@ -39,7 +43,8 @@ export async function verify(reader: Reader, sink?: RecordSink): Promise<VerifyR
 /** The catalogue and the pending directory writes, which no file lists. */
 function verifyOwnRecords(store: Store, problems: Damage[]): void {
   store.inspect(() => {
-    for (const node of store.index.select(Node.key, -(2 ** 31), CATALOGUE_FILE) ?? []) {
+    const files = store.index.pages.files().filter((file) => file <= CATALOGUE_FILE);
+    for (const node of files.flatMap((file) => store.index.nodesOf(file))) {
       const [segment, offset, length] = store.memory.words.subarray(node + Node.segment, node + Node.length + 1);
       const item = store.readItem(node);
       // A segment that is gone has just been compacted, or is a gap that the survey names.
@@ -48,6 +53,15 @@ function verifyOwnRecords(store: Store, problems: Damage[]): void {
       problems.push(region(path, offset, length, 'a catalogue or transaction entry is damaged'));
     }
   });
+}
+
+async function verifyIndexesOf(reader: Reader, { name }: Part, problems: Damage[]): Promise<void> {
+  try {
+    problems.push(...(await verifyIndexes(reader, new OpenFile(reader.catalogue, name, false))));
+  } catch (error) {
+    // The file was deleted meanwhile, or its dictionary is damaged, which is reported in its turn.
+    if (errorCode(error) !== 'FILE_NOT_FOUND' && errorCode(error) !== 'CORRUPT') throw error;
+  }
 }
 
 async function verifyPart(reader: Reader, part: Part, report: VerifyReport, sink?: RecordSink): Promise<void> {

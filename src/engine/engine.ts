@@ -1,6 +1,8 @@
 // What the statements in src/database need from a store. An engine keeps bytes and locks; it knows no dialect,
 // encoding or record structure. A method that can often answer at once may return its value without a promise.
 
+import type { Searching } from './search.js';
+
 export type MaybePromise<T> = T | Promise<T>;
 
 export type Durability = 'disk' | 'os';
@@ -142,6 +144,7 @@ export interface EngineSession {
   /** Equal in the sessions of several opens if a wait of one can be tied to a lock of another. */
   readonly lockTable?: string;
   readonly commitLimit: CommitLimit;
+  readonly search: Searching;
   /** Throws FILE_NOT_FOUND. */
   openFile(name: string, dictionary: boolean): Promise<EngineFile>;
   /** Ends the waits made through this handle or, with none, all that are made from now on too. They throw CLOSED. */
@@ -242,6 +245,9 @@ export interface Connections {
   readonly areWanted: boolean;
 }
 
+/** `add` makes one that is not unique, unless it is there. The others change only one that is there. */
+export type IndexChange = 'add' | 'unique' | 'plain' | 'drop';
+
 export interface Engine {
   readonly connections?: Connections;
 
@@ -250,6 +256,11 @@ export interface Engine {
   /** Throws FILE_NOT_FOUND, or FILE_IN_USE while a session holds a lock in it. */
   deleteFile(name: string): Promise<void>;
   listFiles(): Promise<FileDefinition[]>;
+  /**
+   * Gives whether it changed anything. It builds nothing and checks no record, but after `unique` every commit that lands
+   * has been checked.
+   */
+  changeIndex(file: EngineFile, name: string, change: IndexChange): Promise<boolean>;
 
   /** With `overdraw` it does not wait for a connection, and goes over the limit if it must. */
   openSession(label: string | undefined, overdraw?: boolean): Promise<EngineSession>;
@@ -270,7 +281,7 @@ export interface Engine {
 
 export type ReadingSession = Pick<
   EngineSession,
-  'port' | 'openFile' | 'cancelWaits' | 'lockState' | 'get' | 'scan' | 'close'
+  'port' | 'openFile' | 'cancelWaits' | 'lockState' | 'get' | 'scan' | 'search' | 'close'
 >;
 
 /** The part of an engine that changes nothing in its database. It is all that `readOnly` uses. */

@@ -7,7 +7,7 @@ const MIB = 2 ** 20;
 /** What a thread reserves for its code, stack and heap. V8 ends the process if it cannot have it. */
 const THREAD_BYTES = 384 * MIB;
 /** The most that one database's buffers ask for in all. */
-const DATABASE_BYTES = 10 * 2 ** 30;
+const DATABASE_BYTES = 14 * 2 ** 30;
 /** The part of the free address space that one database may take. */
 const DATABASE_SHARE = 1 / 6;
 

@@ -4,16 +4,19 @@ import type {
   CompactReport,
   Connections,
   Engine,
+  EngineFile,
   EngineHandle,
   EngineOptions,
   EngineSession,
   FileDefinition,
+  IndexChange,
   LockInfo,
   UnlockFilter,
   VerifyReport,
 } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import { toAddress } from './connections/address.js';
+import { changeIndex, dropOrphanKeys } from './indexing/admin.js';
 import { LockTable } from './locking/lock-table.js';
 import { revoke } from './locking/revocation.js';
 import { Server } from './server.js';
@@ -48,8 +51,14 @@ class PostgresEngine implements Engine {
     return createFile(this.server.maintenance, definition);
   }
 
-  deleteFile(name: string): Promise<void> {
-    return deleteFile(this.server.maintenance, name);
+  async deleteFile(name: string): Promise<void> {
+    await deleteFile(this.server.maintenance, name);
+    // The file is gone whatever becomes of its keys, and `compact` tries those again.
+    await dropOrphanKeys(this.server).catch(() => {});
+  }
+
+  changeIndex(file: EngineFile, name: string, change: IndexChange): Promise<boolean> {
+    return changeIndex(this.server, file, name, change);
   }
 
   async listFiles(): Promise<FileDefinition[]> {

@@ -7,6 +7,7 @@ import { ConnectionPool } from './connections/connection-pool.js';
 import { Connector } from './connections/connector.js';
 import { Places } from './connections/places.js';
 import { SharedConnection } from './connections/shared-connection.js';
+import { Indexes } from './indexing/indexes.js';
 import { Looks } from './locking/looks.js';
 import { listenForRevocations, type RevocationListener } from './locking/revocation.js';
 import { Room } from './locking/room.js';
@@ -37,6 +38,8 @@ export class Server {
   readonly cancels: Batch<Target, void>;
   readonly sweeper: Sweeper;
   readonly room: Room;
+  readonly indexes = new Indexes();
+  readonly isReadOnly: boolean;
   /** Those of the open sessions. */
   readonly backends = new Set<Backend>();
   /** Each session's answer to `db.unlock`, which ignores the ports of others. */
@@ -61,6 +64,7 @@ export class Server {
     this.looks = new Looks(this.control);
     this.cancels = new Batch(this.control, cancelStatements);
     this.sweeper = new Sweeper(this.control);
+    this.isReadOnly = options.readOnly === true;
     this.room = new Room(options.maxLocks);
   }
 

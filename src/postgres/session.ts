@@ -9,9 +9,11 @@ import type {
   LockState,
   RecordRef,
 } from '../engine/engine.js';
+import type { Searching } from '../engine/search.js';
 import { closedError } from '../errors.js';
 import { Backend } from './backend.js';
 import type { Queryable } from './connections/exchange.js';
+import { PostgresSearch } from './indexing/search.js';
 import type { Hold } from './locking/holdings.js';
 import { Kind, keyOf } from './locking/keys.js';
 import { LockClaim } from './locking/lock-claim.js';
@@ -26,6 +28,7 @@ import { readRecord, scanIds } from './storing/reading.js';
 
 export class PostgresSession implements EngineSession {
   readonly commitLimit = COMMIT_LIMIT;
+  readonly search: Searching;
   private readonly scheduler: Scheduler;
   private readonly turnstile: Turnstile;
   private readonly commits = new Set<CommitClaim>();
@@ -38,6 +41,7 @@ export class PostgresSession implements EngineSession {
     private readonly backend: Backend,
   ) {
     this.scheduler = new Scheduler(server, backend);
+    this.search = new PostgresSearch(server, this.reader);
     this.turnstile = new Turnstile(backend);
     server.revocationListeners.add(this.revoke);
     server.backends.add(backend);

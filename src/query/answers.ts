@@ -46,6 +46,14 @@ export type Answer<Sentence extends string> = Sentence extends `COUNT ${string}`
       ? Listed
       : Counted & Partial<Selected> & Partial<Listed>;
 
+/** What `explain` gives. */
+export interface Explanation {
+  /** The records that indexes find, the whole file, or the ids that the sentence gives. */
+  reads: 'index' | 'file' | 'ids';
+  /** The names of those indexes. Several are used for conditions that are joined by OR. */
+  indexes: string[];
+}
+
 export interface QueryColumn {
   readonly name: string;
   readonly heading: string;

@@ -1,9 +1,9 @@
 // `find` and `count`.
 import { fromBytes, toDynArray } from '../dictionary/values/marked.js';
 import { DynArray } from '../records/dyn-array.js';
-import type { CountOptions, FindOptions, Hit } from './answers.js';
+import type { CountOptions, Explanation, FindOptions, Hit } from './answers.js';
 import type { Selection } from './query.js';
-import { type Keep, type Pause, Selector } from './selector.js';
+import { type Keep, type Page, type Pause, Selector } from './selector.js';
 import type { QueryFile } from './term.js';
 import { conditionOf, orderingsOf } from './where.js';
 
@@ -12,9 +12,7 @@ async function selectionOf({ vocabulary }: QueryFile, { where = {} }: CountOptio
 }
 
 export async function countHits(file: QueryFile, options: CountOptions, pause: Pause): Promise<number> {
-  let count = 0;
-  for await (const _ of new Selector(file, await selectionOf(file, options), pause).unsorted()) count++;
-  return count;
+  return await new Selector(file, await selectionOf(file, options), pause).count();
 }
 
 /** The record itself is sorted, since one that was read again might no longer match. */
@@ -23,7 +21,7 @@ const keepRecord: Keep = ({ id, record }) =>
     ? [id, 'bytes', fromBytes(DynArray.bytesOf(record))]
     : [id, 'json', JSON.stringify(record)];
 
-export async function* findHits(file: QueryFile, options: FindOptions, pause: Pause): AsyncGenerator<Hit, void> {
+async function selectorOf(file: QueryFile, options: FindOptions, pause: Pause): Promise<Selector> {
   const { orderBy, limit, after } = options;
   const selection = await selectionOf(file, options);
   // Pages need an order.
@@ -33,11 +31,25 @@ export async function* findHits(file: QueryFile, options: FindOptions, pause: Pa
       descending: false,
     });
   }
-  const selector = new Selector(file, selection, pause, true);
-  if (!selector.sorts) for await (const [hit] of selector.unsorted()) yield hit;
-  else if (limit !== 0) {
-    for await (const [id, form, text] of selector.sorted(keepRecord, { limit, after })) {
-      yield { id, record: form === 'bytes' ? toDynArray(text) : JSON.parse(text) };
-    }
-  }
+  return new Selector(file, selection, pause, true);
+}
+
+/** In batches. */
+export async function findHits(
+  file: QueryFile,
+  options: FindOptions,
+  pause: Pause,
+): Promise<AsyncIterable<readonly { hit: Hit }[]>> {
+  const selector = await selectorOf(file, options, pause);
+  return selector.sorts ? sortedHits(selector, options) : selector.unsorted();
+}
+
+async function* sortedHits(selector: Selector, page: Page): AsyncGenerator<{ hit: Hit }[], void> {
+  if (page.limit === 0) return;
+  for await (const [id, form, text] of selector.sorted(keepRecord, page))
+    yield [{ hit: { id, record: form === 'bytes' ? toDynArray(text) : JSON.parse(text) } }];
+}
+
+export async function explainFind(file: QueryFile, options: FindOptions, pause: Pause): Promise<Explanation> {
+  return (await selectorOf(file, options, pause)).explain(options);
 }

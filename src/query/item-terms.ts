@@ -1,14 +1,14 @@
 // A dictionary's items as terms.
 import type { Compiler } from '../dictionary/compiler.js';
-import { localNow } from '../dictionary/conversions/calendar.js';
 import type { Lookups } from '../dictionary/expressions/lookups.js';
 import type { Formula } from '../dictionary/formula.js';
-import { ID_NAME } from '../dictionary/item-set.js';
+import { fieldItem, ID_NAME } from '../dictionary/item-set.js';
 import { type Item, parseItem } from '../dictionary/items.js';
 import { literalToStored } from '../dictionary/typing.js';
 import { fromText, type Marked, shown } from '../dictionary/values/marked.js';
 import type { MaybePromise } from '../engine/engine.js';
 import { errorCode, quote } from '../errors.js';
+import { fingerprintOfItem } from '../indexing/fingerprints.js';
 import { NO_BYTES } from '../records/bytes.js';
 import { DynArray } from '../records/dyn-array.js';
 import type { Hit } from './answers.js';
@@ -16,21 +16,16 @@ import type { Term, Vocabulary } from './term.js';
 
 /** What TRANS has fetched is kept for so many evaluations. */
 const LOOKUPS_KEPT_FOR = 256;
-/** A field that the dictionary does not name, as in OpenQM's VOC. */
-const FIELD_NAME = /^F[1-9]\d{0,5}$/i;
 const UNNAMED = parseItem('', DynArray.from(['I', '', '', '', '10L', 'S']));
-
-const fieldItem = (name: string, field: string): Item => parseItem(name, DynArray.from(['D', field, '', '', '15L']));
 
 export class ItemVocabulary implements Vocabulary {
   id!: Term;
   private readonly terms = new Map<string, Term>();
-  private readonly now = localNow();
   private lookups: Lookups;
   private evaluations = 0;
 
   private constructor(private readonly compiler: Compiler) {
-    this.lookups = compiler.lookups(this.now);
+    this.lookups = compiler.lookups();
   }
 
   /** Without an `@ID`, the id is what any other item of field 0 says it is. */
@@ -55,7 +50,7 @@ export class ItemVocabulary implements Vocabulary {
   }
 
   spell(name: string): string | undefined {
-    return this.compiler.items.findOrId(name)?.name ?? (FIELD_NAME.test(name) ? name.toUpperCase() : undefined);
+    return this.compiler.items.findOrPlain(name)?.name;
   }
 
   phrase(name: string): string | undefined {
@@ -67,8 +62,7 @@ export class ItemVocabulary implements Vocabulary {
     const { compiler } = this;
     let term = this.terms.get(name);
     if (!term) {
-      const isField = FIELD_NAME.test(name) && !compiler.items.find(name);
-      const item = isField ? fieldItem(name, name.slice(1)) : compiler.item(name);
+      const item = compiler.items.findOrPlain(name) ?? compiler.item(name);
       term = this.termOf(item, await compiler.value(item), await compiler.conversion(item));
       this.terms.set(name, term);
     }
@@ -106,13 +100,20 @@ export class ItemVocabulary implements Vocabulary {
       association,
       collation: item.isRightJustified ? 'right' : 'left',
       isId: item.field === 0,
+      field: item.field,
+      fingerprint: () => fingerprintOfItem(item, value),
       read: (hit) => this.run(value, hit),
       ...this.conversionOf(name, item.source.conversion, conversion),
     };
   }
 
-  private conversionOf(name: string, codes: Marked, conversion: Formula): Pick<Term, 'show' | 'store'> {
+  private conversionOf(
+    name: string,
+    codes: Marked,
+    conversion: Formula,
+  ): Pick<Term, 'show' | 'showsAsStored' | 'store'> {
     return {
+      showsAsStored: codes === '',
       show: (value, hit) => (codes === '' ? value : this.run(conversion, hit, value)),
       store: (literal) => literalToStored(literal, codes, `for ${quote(name)}`),
     };
@@ -120,7 +121,8 @@ export class ItemVocabulary implements Vocabulary {
 
   private run(formula: Formula, hit: Hit | undefined, input?: Marked): MaybePromise<Marked> {
     const { readsFiles } = formula;
-    if (readsFiles && ++this.evaluations % LOOKUPS_KEPT_FOR === 0) this.lookups = this.compiler.lookups(this.now);
+    if (readsFiles && ++this.evaluations % LOOKUPS_KEPT_FOR === 0)
+      this.lookups = this.compiler.lookups(this.lookups.now);
     const bytes = hit?.record instanceof DynArray ? DynArray.bytesOf(hit.record) : NO_BYTES;
     const row = { id: hit?.id ?? '', bytes, lookups: this.lookups };
     return readsFiles ? row.lookups.settle(() => formula.run(row, input)) : formula.run(row, input);

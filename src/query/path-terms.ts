@@ -2,18 +2,17 @@
 import { compileConverter } from '../dictionary/conversions/by-code.js';
 import { resultOf } from '../dictionary/conversions/conversion.js';
 import { ID_NAME } from '../dictionary/item-set.js';
-import { fromText, type Marked, mapLeaves, SM, VM } from '../dictionary/values/marked.js';
-import { decimalText } from '../dictionary/values/numbers.js';
+import { isPath, markedAt, stepsOf } from '../dictionary/paths.js';
+import { fromText, type Marked, mapLeaves } from '../dictionary/values/marked.js';
 import { quote, ReaduError } from '../errors.js';
-import { QUERY_LIMITS } from './query.js';
+import { fingerprintOfPath, ID_FINGERPRINT } from '../indexing/fingerprints.js';
 import type { Term, Vocabulary } from './term.js';
-
-/** `address.city`, `lines.qty`, `tags[0]`; a leading `$.` is allowed. */
-const PATH = /^[^.[\]]+(?:\.[^.[\]]+|\[\d+\])*$/;
 
 const PLAIN = {
   format: '',
   collation: 'natural',
+  field: undefined,
+  showsAsStored: true,
   show: (value: Marked) => value,
   store: (literal: Marked) => literal,
 } as const;
@@ -25,6 +24,7 @@ export class PathVocabulary implements Vocabulary {
     heading: ID_NAME,
     association: undefined,
     isId: true,
+    fingerprint: () => ID_FINGERPRINT,
     read: ({ id }) => fromText(id),
   };
   private readonly terms = new Map<string, Term>([[ID_NAME, this.id]]);
@@ -39,7 +39,7 @@ export class PathVocabulary implements Vocabulary {
 
   spell(name: string): string | undefined {
     if (name.toUpperCase() === ID_NAME) return ID_NAME;
-    return PATH.test(name) && !/[=#<>]/.test(name) ? name : undefined;
+    return isPath(name) ? name : undefined;
   }
 
   phrase(): undefined {
@@ -47,13 +47,13 @@ export class PathVocabulary implements Vocabulary {
   }
 
   async term(name: string): Promise<Term> {
-    const steps = name.replace(/^\$\./, '').match(/[^.[\]]+/g) ?? [];
-    if (steps.length > QUERY_LIMITS.nesting)
-      throw new ReaduError('QUERY', `a path may have ${QUERY_LIMITS.nesting} steps`);
+    const steps = stepsOf(name);
     // The members of one array's objects go line by line.
     const association = steps.length > 1 ? steps.slice(0, -1).join('.') : undefined;
-    const read: Term['read'] = ({ record }) => markedAt(record, steps, 0, 0);
-    if (!this.terms.has(name)) this.terms.set(name, { ...PLAIN, name, heading: name, association, isId: false, read });
+    const read: Term['read'] = ({ record }) => markedAt(record, steps);
+    const fingerprint = (): string => fingerprintOfPath(steps);
+    if (!this.terms.has(name))
+      this.terms.set(name, { ...PLAIN, name, heading: name, association, isId: false, read, fingerprint });
     return this.terms.get(name) as Term;
   }
 
@@ -66,24 +66,10 @@ export class PathVocabulary implements Vocabulary {
 
   async convert(term: Term, code: string): Promise<Term> {
     const converter = compileConverter('oconv', fromText(code));
-    return { ...term, show: (value) => mapLeaves(value, (leaf) => resultOf(converter(leaf))) };
+    return { ...term, showsAsStored: false, show: (value) => mapLeaves(value, (leaf) => resultOf(converter(leaf))) };
   }
 
   async members(): Promise<Term[]> {
     return [];
   }
-}
-
-/** An array on the way gives values, and one within it subvalues. */
-function markedAt(value: unknown, steps: readonly string[], step: number, arrays: number): Marked {
-  if (Array.isArray(value) && !/^\d+$/.test(steps[step] ?? '') && arrays < QUERY_LIMITS.nesting) {
-    return value.map((each) => markedAt(each, steps, step, arrays + 1)).join(arrays === 0 ? VM : SM);
-  }
-  if (value === null || value === undefined) return '';
-  if (step < steps.length) {
-    const isThere = typeof value === 'object' && Object.hasOwn(value, steps[step]);
-    return isThere ? markedAt((value as Record<string, unknown>)[steps[step]], steps, step + 1, arrays) : '';
-  }
-  if (typeof value === 'number') return decimalText(value);
-  return fromText(typeof value === 'string' ? value : JSON.stringify(value));
 }

@@ -72,6 +72,11 @@ export const QUERY_LIMITS = {
   columns: 1000,
 } as const;
 
+/** The conditions that must all hold for this one to. */
+export function conjuncts(condition: Condition): Condition[] {
+  return condition.kind === 'and' ? condition.parts.flatMap(conjuncts) : [condition];
+}
+
 export function termsOf(condition: Condition): Term[] {
   if (condition.kind === 'not') return termsOf(condition.part);
   if (condition.kind !== 'test') return condition.parts.flatMap(termsOf);

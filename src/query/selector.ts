@@ -1,10 +1,11 @@
 // Reads a file, keeps what passes, and puts it in order.
-import { fromText } from '../dictionary/values/marked.js';
+import { fromText, type Marked } from '../dictionary/values/marked.js';
 import { toReaduError } from '../errors.js';
-import type { Hit } from './answers.js';
+import type { Explanation, Hit } from './answers.js';
 import { type Entry, splitterOf } from './lines.js';
+import { type Plan, Planner } from './planner.js';
 import { type Predicate, predicateOf } from './predicates.js';
-import type { Condition, Selection } from './query.js';
+import { conjuncts, type Selection } from './query.js';
 import { Slots, type Values } from './slots.js';
 import { numberKey, sortKey } from './sorting/keys.js';
 import { Sorter } from './sorting/sorter.js';
@@ -21,7 +22,13 @@ export interface Page {
   readonly after?: Hit | undefined;
 }
 
+/** An entry, with its record. */
+export interface Taken extends Entry {
+  readonly hit: Hit;
+}
+
 const NO_RECORD = {};
+const BATCH_ENTRIES = 512;
 
 /** Its slots are worked out only for a record that has passed the filters before it. */
 interface Stage {
@@ -29,15 +36,12 @@ interface Stage {
   readonly end: number;
 }
 
-function conjuncts(condition: Condition): Condition[] {
-  return condition.kind === 'and' ? condition.parts.flatMap(conjuncts) : [condition];
-}
-
 export class Selector {
   /** The caller numbers what it wants to keep, before it runs. */
   readonly slots = new Slots();
   private readonly stages: Stage[];
   private readonly orderSlots: number[];
+  private readonly planner: Planner;
 
   constructor(
     private readonly file: QueryFile,
@@ -50,73 +54,146 @@ export class Selector {
       .flatMap(conjuncts)
       .map((each) => ({ passes: predicateOf(each, slots), end: slots.all.length }));
     this.orderSlots = selection.order.map(({ term }) => slots.stored(term));
+    this.planner = new Planner(file.search, selection);
   }
 
   get sorts(): boolean {
     return this.orderSlots.length > 0;
   }
 
-  /** In the order of the file, or of the ids that were given. */
-  async *unsorted(): AsyncGenerator<[Hit, Entry], void> {
-    const { file, selection, slots, stages, pause } = this;
-    const split = await splitterOf(selection, file.vocabulary, slots);
-    const reads = this.wantsRecords || slots.needsRecord || selection.ids !== undefined;
-    let left = selection.first ?? Infinity;
-    if (left === 0) return;
-    records: for await (const id of selection.ids ? new Set(selection.ids) : file.ids()) {
-      const paused = pause();
-      if (paused) await paused;
-      const record = reads ? await file.read(id) : NO_RECORD;
-      if (!record) continue;
-      const hit = { id, record };
-      const values: Values = [];
-      let isTaken = false;
-      try {
-        for (const { passes, end } of stages) {
-          const filled = slots.fill(values, hit, end);
-          if (filled) await filled;
-          if (!passes(values)) continue records;
-        }
-        await slots.fill(values, hit, slots.all.length);
-        for (const entry of split(values)) {
-          isTaken = true;
-          yield [hit, entry];
-          const due = pause();
-          if (due) await due;
-        }
-      } catch (error) {
-        throw toReaduError(error, file.name, id);
-      }
-      if (isTaken && --left === 0) return;
-    }
+  async explain({ limit, after }: Page = {}): Promise<Explanation> {
+    return this.planner.explain(limit, after && (await this.valuesOf(after))[this.orderSlots[0]]);
+  }
+
+  /** In batches, in the order of the file or of the ids that were given. */
+  async unsorted(): Promise<AsyncGenerator<Taken[], void>> {
+    return this.select(await this.planner.plan());
+  }
+
+  async count(): Promise<number> {
+    let count = 0;
+    for await (const batch of await this.unsorted()) count += batch.length;
+    return count;
   }
 
   /** What `keep` gives for each entry, in order. Ties go by the list of ids if there is one, and else by the id. */
   async *sorted(keep: Keep, { limit, after }: Page = {}): AsyncGenerator<string[], void> {
-    const sorter = new Sorter(this.pause, limit);
-    try {
-      const least = after && (await this.keyAfter(after));
-      let count = 0;
-      for await (const [hit, entry] of this.unsorted()) {
-        const tie = this.selection.ids ? '' : sortKey(fromText(hit.id), 'left', false);
-        const key = this.keyOf(entry.values) + tie + numberKey(count++);
-        const spilled = least === undefined || key > least ? sorter.add([key, ...keep(hit, entry)]) : undefined;
-        if (spilled) await spilled;
+    const values = after && (await this.valuesOf(after));
+    // Beyond every key that the hit could have.
+    const least = values ? `${this.keyOf(values)}${sortKey(fromText(after.id), 'left', false)}\xff` : '';
+    for await (const { plan, pivot } of this.planner.attempts(limit, values?.[this.orderSlots[0]])) {
+      const sorter = new Sorter(this.pause, limit);
+      try {
+        const sure = await this.fill(sorter, plan, keep, least, pivot);
+        if (pivot !== undefined && sure < (limit as number)) continue;
+        for (const entry of sorter.sorted()) {
+          const paused = this.pause();
+          if (paused) await paused;
+          yield entry.slice(1);
+        }
+        return;
+      } finally {
+        sorter.close();
       }
-      for (const entry of sorter.sorted()) {
-        const paused = this.pause();
-        if (paused) await paused;
-        yield entry.slice(1);
-      }
-    } finally {
-      sorter.close();
     }
   }
 
   /** Sorted only if the selection has an order. */
   async *run(keep: Keep): AsyncGenerator<string[], void> {
     if (this.sorts) return yield* this.sorted(keep);
-    for await (const [hit, entry] of this.unsorted()) yield keep(hit, entry);
+    for await (const batch of await this.unsorted()) {
+      for (const entry of batch) {
+        yield keep(entry.hit, entry);
+        const paused = this.pause();
+        if (paused) await paused;
+      }
+    }
+  }
+
+  /** Adds the entries that come after `least`. Gives how many of them sort no later than the pivot. */
+  private async fill(
+    sorter: Sorter,
+    plan: Plan | undefined,
+    keep: Keep,
+    least: string,
+    pivot?: Marked,
+  ): Promise<number> {
+    const [first] = this.selection.order;
+    const bound = pivot === undefined ? '' : sortKey(pivot, first.term.collation, first.descending);
+    let [count, sure] = [0, 0];
+    for await (const batch of this.select(plan)) {
+      for (const entry of batch) {
+        const tie = this.selection.ids ? '' : sortKey(fromText(entry.hit.id), 'left', false);
+        const key = this.keyOf(entry.values) + tie + numberKey(count++);
+        if (key <= least) continue;
+        if (key < bound || key.startsWith(bound)) sure++;
+        const waiting = sorter.add([key, ...keep(entry.hit, entry)]) ?? this.pause();
+        if (waiting) await waiting;
+      }
+    }
+    return sure;
+  }
+
+  private async *select(plan: Plan | undefined): AsyncGenerator<Taken[], void> {
+    const { file, selection, slots, stages, pause } = this;
+    const split = await splitterOf(selection, file.vocabulary, slots);
+    let left = selection.first ?? Infinity;
+    if (left === 0) return;
+    for await (const hits of this.source(plan)) {
+      let batch: Taken[] = [];
+      records: for (const hit of hits) {
+        const paused = pause();
+        if (paused) await paused;
+        const values: Values = [];
+        let isTaken = false;
+        try {
+          for (const { passes, end } of stages) {
+            const filled = slots.fill(values, hit, end);
+            if (filled) await filled;
+            if (!passes(values)) continue records;
+          }
+          const filled = slots.fill(values, hit, slots.all.length);
+          if (filled) await filled;
+          for (const entry of split(values)) {
+            isTaken = true;
+            if (batch.push({ hit, ...entry }) < BATCH_ENTRIES) continue;
+            yield batch;
+            batch = [];
+            await pause();
+          }
+        } catch (error) {
+          throw toReaduError(error, file.name, hit.id);
+        }
+        if (isTaken && --left === 0) break;
+      }
+      if (batch.length > 0) yield batch;
+      if (left === 0) return;
+    }
+  }
+
+  private source(plan: Plan | undefined): AsyncIterable<Hit[]> {
+    const { ids } = this.selection;
+    if (ids) return this.named(ids);
+    if (!plan && !this.wantsRecords && !this.slots.needsRecord) return this.idsAlone();
+    return this.file.search.hits(plan, plan ? undefined : this.planner.sieve());
+  }
+
+  private async *named(ids: readonly string[]): AsyncGenerator<Hit[], void> {
+    for (const id of new Set(ids)) {
+      const record = await this.file.read(id);
+      yield record ? [{ id, record }] : [];
+      await this.pause();
+    }
+  }
+
+  private async *idsAlone(): AsyncGenerator<Hit[], void> {
+    let hits: Hit[] = [];
+    for await (const id of this.file.ids()) {
+      if (hits.push({ id, record: NO_RECORD }) < BATCH_ENTRIES) continue;
+      yield hits;
+      hits = [];
+    }
+    yield hits;
   }
 
   private keyOf(values: Values): string {
@@ -126,11 +203,11 @@ export class Selector {
       .join('');
   }
 
-  /** Beyond every key that the hit could have. */
-  private async keyAfter(hit: Hit): Promise<string> {
+  /** Those that the order is by. */
+  private async valuesOf(hit: Hit): Promise<Values> {
     const values: Values = [];
     for (const [index, { term }] of this.selection.order.entries())
       values[this.orderSlots[index]] = await term.read(hit);
-    return `${this.keyOf(values)}${sortKey(fromText(hit.id), 'left', false)}\xff`;
+    return values;
   }
 }

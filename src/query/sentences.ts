@@ -1,7 +1,7 @@
 // Answers a sentence, as a stream or all at once.
 import { leavesOf, type Marked } from '../dictionary/values/marked.js';
 import { describeValue, ReaduError } from '../errors.js';
-import type { Counted, Listed, QueryColumn, QueryRow, QueryStream, Selected } from './answers.js';
+import type { Counted, Explanation, Listed, QueryColumn, QueryRow, QueryStream, Selected } from './answers.js';
 import { LITERAL_KINDS, literalText } from './literals.js';
 import type { Column, Query } from './query.js';
 import { Report, toElement } from './report.js';
@@ -31,27 +31,30 @@ export class SentenceStream implements QueryStream {
   readonly verb: Query['verb'];
   readonly columns: QueryColumn[];
   readonly #query: Query;
+  readonly #selector: Selector;
   readonly #counter: { count: number };
   readonly #rows: AsyncGenerator<QueryRow, void>;
 
   constructor(file: QueryFile, query: Query, pause: Pause) {
     const { verb } = query;
+    const selector = new Selector(file, verb === 'COUNT' ? { ...query, order: [] } : query, pause);
     let columns: readonly Omit<Column, 'noNulls'>[] = query.columns;
     if (verb === 'COUNT') {
       this.#counter = { count: 0 };
-      this.#rows = countEntries(new Selector(file, { ...query, order: [] }, pause), this.#counter);
+      this.#rows = countEntries(selector, this.#counter);
     } else if (verb === 'SELECT' || verb === 'SSELECT') {
       columns = [{ term: query.saving?.term ?? file.vocabulary.id, role: 'plain' }];
       this.#counter = { count: 0 };
-      this.#rows = listEntries(file.name, query, new Selector(file, query, pause), this.#counter);
+      this.#rows = listEntries(file.name, query, selector, this.#counter);
     } else {
       const report = new Report(file.name, query);
       this.#counter = report;
-      this.#rows = report.rows(new Selector(file, query, pause));
+      this.#rows = report.rows(selector);
     }
     this.verb = verb;
     this.columns = columns.map(({ term: { name, heading, format }, role }) => ({ name, heading, format, role }));
     this.#query = query;
+    this.#selector = selector;
   }
 
   get count(): number {
@@ -60,6 +63,10 @@ export class SentenceStream implements QueryStream {
 
   [Symbol.asyncIterator](): AsyncIterator<QueryRow> {
     return this.#rows;
+  }
+
+  explain(): Promise<Explanation> {
+    return this.#selector.explain();
   }
 
   async collect(): Promise<Counted | Selected | Listed> {
@@ -83,7 +90,7 @@ export class SentenceStream implements QueryStream {
 
 // biome-ignore lint/correctness/useYield: COUNT has no rows, and does its work when it is iterated like the others
 async function* countEntries(selector: Selector, counter: Counted): AsyncGenerator<QueryRow, void> {
-  for await (const _ of selector.unsorted()) counter.count++;
+  counter.count = await selector.count();
 }
 
 async function* listEntries(

@@ -1,6 +1,7 @@
 // What queries need of a file. A dictionary's items and a collection's JSON paths both take this form.
 import type { Marked } from '../dictionary/values/marked.js';
 import type { MaybePromise } from '../engine/engine.js';
+import type { Index, Probe, Sieve, Survey } from '../engine/search.js';
 import type { Hit } from './answers.js';
 
 /** `left` sorts byte by byte, `right` as numbers and padded text, and `natural` numbers before text. */
@@ -15,6 +16,12 @@ export interface Term {
   /** Terms with the same one have values that go line by line. A single-valued term has none. */
   readonly association: string | undefined;
   readonly isId: boolean;
+  /** If its value is just a stored field, that field's number. */
+  readonly field: number | undefined;
+  /** Whether `show` changes nothing. */
+  readonly showsAsStored: boolean;
+  /** That of an index which would have its values. */
+  fingerprint(): string;
   /** Before its conversion. */
   read(hit: Hit): MaybePromise<Marked>;
   /** Converts each value and subvalue. */
@@ -48,9 +55,17 @@ export interface QueryFiles {
   names(): Promise<string[]>;
 }
 
+export interface Search {
+  readonly indexes: readonly Index[];
+  survey(probe: Probe, most: number, descending: boolean): Promise<Survey>;
+  /** In the order of the file. Records that no probe finds, or that the sieve stops, may be left out. */
+  hits(probes: readonly Probe[] | undefined, sieve: Sieve | undefined): AsyncIterable<Hit[]>;
+}
+
 export interface QueryFile {
   readonly name: string;
   readonly vocabulary: Vocabulary;
+  readonly search: Search;
   ids(): AsyncIterable<string>;
   /** Undefined if it is missing. */
   read(id: string): Promise<object | undefined>;

@@ -1,5 +1,6 @@
 // The `where` and `orderBy` of `find`, as the conditions and orderings that a sentence would give.
 import { describeValue, messageOf, quote, ReaduError } from '../errors.js';
+import { isPlainObject } from '../records/json.js';
 import { LITERAL_KINDS, literalText, toOperand } from './literals.js';
 import { suggestion } from './nearest.js';
 import { type Condition, type Operator, type Ordering, QUERY_LIMITS } from './query.js';
@@ -21,13 +22,6 @@ const OPERATORS: Readonly<Record<string, Operator>> = {
 
 function refusal(place: string, problem: string): ReaduError {
   return new ReaduError('QUERY', `at ${quote(place)}: ${problem}`);
-}
-
-/** Not by its class, which may be another realm's. */
-function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 function termNamed(vocabulary: Vocabulary, name: string, place: string): Promise<Term> {

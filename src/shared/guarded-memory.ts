@@ -55,20 +55,21 @@ export class GuardedMemory {
   }
 
   /** Undoes whatever was not committed, so that a throw leaves the memory whole. */
-  leave(): void {
+  leave(givesWay = false): void {
     if (this.undo[Control.undoTop] !== Control.undoStart) this.rollBack();
-    this.latch.release();
+    if (givesWay) this.latch.releaseAndGiveWay();
+    else this.latch.release();
   }
 
   /** Runs `action` under the latch and commits it. Hot paths call `enter` and `leave` themselves. */
-  run<Result>(action: () => Result): Result {
+  run<Result>(action: () => Result, givesWay = false): Result {
     this.enter();
     try {
       const result = action();
       this.commit();
       return result;
     } finally {
-      this.leave();
+      this.leave(givesWay);
     }
   }
 

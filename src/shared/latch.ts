@@ -6,6 +6,7 @@ export const LATCH_SLEEP_MS = 25;
 const FREE = 0;
 const HAS_SLEEPERS = 1;
 const SPINS = 2000;
+const WAKING_MS = 0.25;
 
 /** A mutex in one shared word. The word names its owner, so that a dead thread's latch can be taken over. */
 export class Latch {
@@ -26,6 +27,13 @@ export class Latch {
 
   release(): void {
     if (Atomics.exchange(this.words, this.at, FREE) & HAS_SLEEPERS) Atomics.notify(this.words, this.at);
+  }
+
+  /** For one who will want it again at once, and would always beat a thread that has to wake first. */
+  releaseAndGiveWay(): void {
+    const isAwaited = Atomics.load(this.words, this.at) & HAS_SLEEPERS;
+    this.release();
+    if (isAwaited) Atomics.wait(this.words, this.at, FREE, WAKING_MS);
   }
 
   /** Makes the latch this thread's if the dead thread in `slot` held it. */

@@ -24,6 +24,8 @@ export interface Place {
 export interface Unchanged {
   readonly places: readonly Place[];
   readonly each: boolean;
+  /** A further test, made under the latch at the position that the condition counts from. It may throw. */
+  readonly holds?: (() => boolean) | undefined;
 }
 
 /** Each try but the last finds that the segment has ended, so others have written that many segments meanwhile. */
@@ -53,9 +55,15 @@ export class Appender {
   /**
    * Appends one frame. It gives false, with nothing changed, if the condition refuses it or other writers keep ending
    * the segment first. `checkLocks` may throw. The frame goes only into the segment that was current before that check,
-   * so the seal with which a lock is taken away after it voids the frame.
+   * so the seal with which a lock is taken away after it voids the frame. Likewise for a frame that was made for one
+   * version of the `catalogue`, and the seal that follows a new unique index.
    */
-  append(items: readonly (FrameItem | CopiedItem)[], unchanged?: Unchanged, checkLocks?: () => void): boolean {
+  append(
+    items: readonly (FrameItem | CopiedItem)[],
+    unchanged?: Unchanged,
+    checkLocks?: () => void,
+    catalogue?: number,
+  ): boolean {
     const { memory } = this;
     const value = items.length === 1 ? (items[0] as FrameItem).value : undefined;
     let frame: Frame | undefined;
@@ -71,7 +79,8 @@ export class Appender {
         if (!segment || (checkLocks && checkedIn !== segment.number)) continue;
         // The process has joined anew since, and would not know the frame for its own.
         if (frame.writer !== memory.words[State.writer]) continue;
-        if (unchanged && !unchanged.places.every(this.isUnchanged)) return false;
+        if (catalogue !== undefined && catalogue !== memory.words[State.catalogueVersion]) return false;
+        if (unchanged && (!unchanged.places.every(this.isUnchanged) || unchanged.holds?.() === false)) return false;
         const since = memory.words[State.offset];
         const stamped = unchanged ? withCondition(frame, unchanged.each ? -since : since) : frame;
         if (!stampFrame(stamped, segment.marker as Buffer)) {

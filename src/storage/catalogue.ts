@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import type { FileDefinition } from '../engine/engine.js';
+import type { IndexDefinition } from '../engine/search.js';
 import { errorCode, ReaduError } from '../errors.js';
 import { disk } from '../os/disk.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
@@ -19,6 +20,8 @@ export interface CatalogueEntry extends FileDefinition {
   key: number;
   /** Names the empty file that each of its own folders has. */
   tag?: string;
+  /** Absent if it has none. */
+  indexes?: readonly IndexDefinition[];
 }
 
 /** A file's data or its dictionary. */
@@ -83,7 +86,7 @@ export class Catalogue {
 
   /** A definition that is damaged throws, or with `onDamage` is passed over. */
   all(onDamage?: (error: ReaduError) => void): CatalogueEntry[] {
-    const ids = (listFile(this.store, CATALOGUE_FILE) ?? []).filter((id) => typeof id === 'string');
+    const ids = listFile(this.store, CATALOGUE_FILE).filter((id) => typeof id === 'string');
     const names = new Set(ids.map((id) => id.slice(COPIES[0].length)));
     names.delete(LAST_NUMBER);
     names.delete(DISCARDED);
@@ -119,7 +122,7 @@ export class Catalogue {
 
   /** The definition as users see it. */
   definition(entry: CatalogueEntry): FileDefinition {
-    const { number: _number, key: _key, tag: _tag, path: _path, ...definition } = entry;
+    const { number: _number, key: _key, tag: _tag, indexes: _indexes, path: _path, ...definition } = entry;
     return this.isLinked(entry) ? { ...definition, path: entry.path } : definition;
   }
 

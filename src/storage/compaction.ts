@@ -13,14 +13,14 @@ import { isSeal, walkSegment } from './segment-walk.js';
 import { FIRST_FRAME, listSegments, readSegment, segmentPath } from './segments.js';
 import { snapshotPath, snapshotPosition } from './snapshot.js';
 import type { Store } from './store.js';
-import { Node, positionAt, State } from './store-layout.js';
+import { Node, Page, positionAt, State } from './store-layout.js';
 import { advanceWatermarkForGood } from './watermark.js';
 
 /** The work done under the latch at a time, so that writers in other threads are hardly held up. */
 const BATCH_ITEMS = 256;
 const BATCH_BYTES = 48_000;
 const BATCHES_PER_TURN = 4;
-const SLICE_NODES = 2048;
+const SLICE_PAGES = 64;
 const SLICES_PER_TURN = 32;
 
 /** A record is refused only if it, or a key with its hash, changes in the moment before its copy lands. */
@@ -78,8 +78,7 @@ async function evacuate(store: Store, number: number): Promise<{ size: number; l
     return bytes?.subarray(offset, offset + length) ?? Buffer.alloc(0);
   };
   // A pass over the index costs far less for each record than looking up each item of the segment does.
-  const marker =
-    readsWhole && store.memory.words[State.nodeCount] > store.segmentBytes / 4 ? segment?.marker : undefined;
+  const marker = readsWhole && store.memory.words[State.records] > store.segmentBytes / 4 ? segment?.marker : undefined;
   const live =
     (marker && (await findLive(store, number, read(0, size), marker))) ?? (await findLiveByIndex(store, number));
   for (let left = live, moves = 0; left.length > 0; moves++) {
@@ -122,22 +121,21 @@ async function findLive(store: Store, number: number, bytes: Buffer, marker: Buf
 async function findLiveByIndex(store: Store, number: number): Promise<Candidate[]> {
   const { index, memory } = store;
   const live: Candidate[] = [];
-  let generation = 0;
-  let node: number = State.nodes;
-  const scanSlice = (): boolean => {
+  let page: number = State.pages;
+  const collect = (node: number): void => {
     const { words } = memory;
-    // Nodes keep their places, unless the index is loaded anew.
-    if (generation !== words[State.generation])
-      [generation, node, live.length] = [words[State.generation], State.nodes, 0];
-    for (const end = Math.min(index.end, node + SLICE_NODES * Node.size); node < end; node += Node.size) {
-      if (words[node + Node.segment] !== number) continue;
-      live.push({
-        key: index.keyOf(node),
-        ...positionAt(words, node + Node.segment),
-        length: words[node + Node.length],
-      });
-    }
-    return node < index.end;
+    if (words[node + Node.segment] !== number) return;
+    live.push({ key: index.keyOf(node), ...positionAt(words, node + Node.segment), length: words[node + Node.length] });
+  };
+  let generation = 0;
+  const scanSlice = (): boolean => {
+    // A load may find records that the index did not have.
+    if (generation !== memory.words[State.generation])
+      [generation, page, live.length] = [memory.words[State.generation], State.pages, 0];
+    const end = Math.min(index.pages.end, page + SLICE_PAGES * Page.size);
+    index.pages.forEachNode(collect, page, end);
+    page = end;
+    return page < index.pages.end;
   };
   for (let slices = 1; store.inspect(scanSlice); slices++) if (slices % SLICES_PER_TURN === 0) await yieldToLoop();
   return live;

@@ -1,11 +1,11 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { ALWAYS, Foot, type Frame, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
+import { Foot, type Frame, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
 import { type Key, newKey, readKey } from './keys.js';
 import type { RecordCache } from './record-cache.js';
 import type { RecordIndex } from './record-index.js';
 import { Removals } from './removals.js';
 import type { Segment, Segments } from './segments.js';
-import { CATALOGUE_FILE, Node, State } from './store-layout.js';
+import { CATALOGUE_FILE, isDictionaryKey, Node, State } from './store-layout.js';
 import { readWord } from './words.js';
 
 /** What a frame does to the index and the cache, and whether its condition lets it. Called under the store's latch. */
@@ -39,6 +39,7 @@ export class FrameApplier {
         if (!this.hasChanged(found, key, -condition)) index.put(found, key, segment, base + at, length);
       } else if (kind === ItemKind.put || kind === ItemKind.damaged) {
         const node = index.put(found, key, segment, base + at, length);
+        index.noteChange(node);
         const keep = kind === ItemKind.put && source !== 'replay' && this.cache.fits(length);
         if (keep && (source === 'own' || soundItemLength(frame.bytes, at, at + length) === length)) {
           this.cache.put(node, value ?? frame.bytes.subarray(itemValueAt(frame.bytes, at), at + length));
@@ -46,11 +47,12 @@ export class FrameApplier {
           this.cache.drop(node);
         }
       } else {
-        this.applyOther(kind, found, base + at, condition === ALWAYS);
+        this.applyOther(kind, found, base + at);
       }
       if (kind === ItemKind.halt && source !== 'replay') memory.words[State.halted] = 1;
       if (key[0] === CATALOGUE_FILE && kind !== ItemKind.seal && kind !== ItemKind.halt)
         memory.add(State.catalogueVersion, 1);
+      if (isDictionaryKey(key[0])) memory.add(State.dictionaryVersion, 1);
       // Applying such a frame twice does no harm, so its items need not pile up in the undo log.
       if (condition <= 0) memory.commit();
       at += length;
@@ -67,16 +69,13 @@ export class FrameApplier {
     return !refused;
   }
 
-  private applyOther(kind: number, found: number, offset: number, mayCommit: boolean): void {
+  private applyOther(kind: number, found: number, offset: number): void {
     const { memory, index, key } = this;
     if (kind === ItemKind.delete) {
       if (found) index.remove(found);
       this.setPosition(index.deletionSlot(key), offset);
     } else if (kind === ItemKind.clear) {
-      for (const node of index.select(Node.key, key[0], key[0]) ?? []) {
-        index.remove(node);
-        if (mayCommit) memory.commit();
-      }
+      index.clear(key[0]);
       this.setPosition(State.clearedSegment, offset);
     } else if (kind === ItemKind.compacted) {
       memory.set(State.compacted, Math.max(key[0], memory.words[State.compacted]));

@@ -59,7 +59,7 @@ export class Integrity {
   refresh(): void {
     this.follower.dropStaleFiles();
     if (this.isLookDue) this.look();
-    else if (!this.memory.words[State.current]) this.follower.catchUp();
+    else if (!this.memory.words[State.current] || !this.memory.words[State.loaded]) this.follower.catchUp();
     if (this.memory.words[State.gaps] === Gaps.unknown) this.survey();
   }
 

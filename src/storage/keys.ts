@@ -42,10 +42,22 @@ export function fillKey(key: Key, file: number, id: string): Key {
   return key;
 }
 
-/** The id, unless it is too long to be in the key. */
-export function inlineId(key: Key): string | undefined {
-  for (let word = 1; word < KEY_WORDS; word++) writeWord(scratch, word * 4 - 4, key[word]);
-  return scratch[0] === DIGEST ? undefined : scratch.toString('utf8', 1, 1 + scratch[0]);
+export function hasInlineId(words: Int32Array, at: number): boolean {
+  return (words[at + 1] & 0xff) !== DIGEST;
+}
+
+/** The id of the key at `at`, unless it is too long to be in it. */
+export function inlineId(words: Int32Array, at = 0): string | undefined {
+  if (!hasInlineId(words, at)) return undefined;
+  const length = words[at + 1] & 0xff;
+  if (length <= 8 && ((words[at + 1] | words[at + 2] | words[at + 3]) & 0x80808080) === 0) {
+    let id = '';
+    for (let byte = 1; byte <= length; byte++)
+      id += String.fromCharCode((words[at + 1 + (byte >> 2)] >> ((byte & 3) * 8)) & 0xff);
+    return id;
+  }
+  for (let word = 1; word < KEY_WORDS; word++) writeWord(scratch, word * 4 - 4, words[at + word]);
+  return scratch.toString('utf8', 1, 1 + length);
 }
 
 export function readKey(key: Key, bytes: Uint8Array, at: number): Key {

@@ -97,6 +97,7 @@ export class LogFollower {
     memory.rollBack();
     memory.words[State.generation]++;
     memory.words[State.catalogueVersion]++;
+    memory.words[State.dictionaryVersion]++;
     memory.words[State.current] = 0;
     memory.words[State.gaps] = Gaps.unknown;
     this.dropStaleFiles();
@@ -104,8 +105,7 @@ export class LogFollower {
     const last = numbers.at(-1) ?? 1;
     let first: number | undefined;
     if (obsolete > 0 || !loadSnapshot(memory, this.index, this.segments)) {
-      memory.words.fill(0, State.segment, State.nodes);
-      memory.words[State.nodeCount] = memory.words[State.freeNodes] = 0;
+      this.index.beginLoad();
       first = numbers.find((number) => this.segments.get(number));
       if (!first && numbers.length > 0) return false;
       // An empty log is one that is sealed just before its first segment.
@@ -123,6 +123,7 @@ export class LogFollower {
       memory.words[State.lostSegment] = first - 1;
       memory.words[State.lostOffset] = END_OF_SEGMENT;
     }
+    this.index.endLoad();
     memory.words[State.loaded] = 1;
     return true;
   }

@@ -1,5 +1,5 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { Node, State } from './store-layout.js';
+import { FIRST_CACHE_LAP, Node, State } from './store-layout.js';
 
 /** In words. The capacity, which includes these two, leaves a little room for the record to grow in place. */
 const enum Slot {
@@ -20,7 +20,7 @@ let slabUsed = 0;
 /** Recently used records, in a ring that the threads of a process share under the store's latch. */
 export class RecordCache {
   private words: Int32Array;
-  private bytes: Buffer;
+  bytes: Buffer;
   private readonly largest: number;
 
   constructor(
@@ -35,6 +35,21 @@ export class RecordCache {
 
   fits(length: number): boolean {
     return length <= this.largest;
+  }
+
+  hasUnusedRoom(length: number): boolean {
+    const state = this.memory.words;
+    return state[State.cacheLap] === FIRST_CACHE_LAP && 4 * state[State.cacheHead] + length + 64 < this.bytes.length;
+  }
+
+  /** Where the node's record starts in `bytes`, or -1. */
+  startOf(node: number): number {
+    const slot = this.slotOf(node);
+    return slot < 0 ? -1 : (slot + Slot.size) * 4;
+  }
+
+  lengthAt(start: number): number {
+    return this.words[(start >>> 2) - Slot.size + Slot.length];
   }
 
   /** A copy of the node's record, or undefined. */

@@ -1,18 +1,20 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { hashKey, KEY_WORDS, type Key, newKey } from './keys.js';
-import { DELETION_SLOTS, Node, State } from './store-layout.js';
+import { nodeAt, Pages, pageAt } from './pages.js';
+import { DELETION_SLOTS, Loading, Node, PAGE_NODES, State } from './store-layout.js';
 
 const LIVE_UNIT = 2 ** 30;
+const PAGES_SWEPT_AT_ONCE = 64;
+const LAST_EPOCH = 2 ** 31 - 1;
 
 /** Where each record's latest item stands in the log: a linear hash table, which grows without ever pausing. */
 export class RecordIndex {
   /** Called now and then during a load or a snapshot, which can keep the thread's timers waiting for many seconds. */
   onLongWork: () => void = () => {};
+  readonly pages: Pages;
 
-  constructor(private readonly memory: GuardedMemory) {}
-
-  get end(): number {
-    return State.nodes + this.memory.words[State.nodeCount] * Node.size;
+  constructor(private readonly memory: GuardedMemory) {
+    this.pages = new Pages(memory, (number) => this.splitInto(number));
   }
 
   get liveBytes(): number {
@@ -22,13 +24,13 @@ export class RecordIndex {
   /** The node of a key, or 0. */
   find(key: Key): number {
     const { words } = this.memory;
-    if (words[State.nodeCount] === 0) return 0;
+    if (words[State.pageCount] === 0) return 0;
     let node = words[this.bucketOf(hashKey(key, 0, words[State.hashSeed]))];
     while (node) {
       const at = node + Node.key;
       const same =
         words[at + 1] === key[1] && words[at + 2] === key[2] && words[at + 3] === key[3] && words[at + 4] === key[4];
-      if (same && words[at] === key[0]) break;
+      if (same && words[at] === key[0] && !(words[State.cleared] && this.pages.isCleared(node))) break;
       node = words[node + Node.next];
     }
     return node;
@@ -51,24 +53,59 @@ export class RecordIndex {
   put(found: number, key: Key, segment: number, offset: number, length: number): number {
     const { memory } = this;
     const node = found || this.insert(key);
-    this.addLive(length - (found ? memory.words[node + Node.length] : 0));
+    const isNew = !found || !memory.words[node + Node.segment];
+    if (isNew) this.count(key[0], 1);
+    this.addLive(length - (isNew ? 0 : memory.words[node + Node.length]));
     memory.set(node + Node.segment, segment);
     memory.set(node + Node.offset, offset);
     memory.set(node + Node.length, length);
     return node;
   }
 
+  /** For a record that was written, and not merely moved. */
+  noteChange(node: number): void {
+    if (this.memory.words[State.isWatched]) this.pages.noteChange(node);
+  }
+
   remove(node: number): void {
     const { memory } = this;
     const { words } = memory;
+    if (words[node + Node.segment]) {
+      this.addLive(-words[node + Node.length]);
+      this.count(words[node + Node.key], -1);
+      memory.set(node + Node.segment, 0);
+    }
+    if (words[State.loading] === Loading.inPlace) return;
     let link = this.bucketOf(this.hashOf(node));
     while (words[link] !== node) link = words[link] + Node.next;
     memory.set(link, words[node + Node.next]);
-    this.addLive(-words[node + Node.length]);
-    this.count(words[node + Node.key], -1);
-    memory.set(node + Node.segment, 0);
-    memory.set(node + Node.next, words[State.freeNodes]);
-    memory.set(State.freeNodes, node);
+    this.noteChange(node);
+    this.pages.give(node);
+  }
+
+  /** The records are gone at once, and their nodes and bytes count until {@link sweep} has come to them. */
+  clear(file: number): void {
+    const keepsNodes = this.memory.words[State.loading] === Loading.inPlace;
+    // Pending writes must be counted exactly, and are few.
+    if (file < 0 || keepsNodes) for (const node of this.nodesOf(file)) this.remove(node);
+    if (keepsNodes) return;
+    this.pages.clear(file);
+    for (let pages = 0; pages < PAGES_SWEPT_AT_ONCE && this.sweep(); pages++);
+  }
+
+  /** Frees one page of a cleared file. Gives false if there was none. */
+  sweep(): boolean {
+    const page = this.pages.lastCleared();
+    if (page) this.pages.forEachIn(page, (node) => this.remove(node));
+    return page !== 0;
+  }
+
+  sweepAll(): void {
+    for (let pages = 1; this.sweep(); pages++) {
+      this.memory.commit();
+      if (pages % 4096 === 0) this.onLongWork();
+    }
+    this.memory.commit();
   }
 
   /** The first of the two words that hold where a key like this was last deleted. Every process must agree on it. */
@@ -76,45 +113,86 @@ export class RecordIndex {
     return State.deletions + 2 * (hashKey(key, 0, 0) & (DELETION_SLOTS - 1));
   }
 
-  /** The live nodes whose word at `field` is from `least` to `most`, or undefined if there are more than `limit`. */
-  select(field: number, least: number, most: number, limit = Number.POSITIVE_INFINITY): number[] | undefined {
-    const { words } = this.memory;
+  nodesOf(file: number): number[] {
+    const { pages } = this;
     const nodes: number[] = [];
-    for (let node: number = State.nodes, end = this.end; node < end; node += Node.size) {
-      const word = words[node + field];
-      if (word >= least && word <= most && words[node + Node.segment] && nodes.push(node) > limit) return undefined;
-    }
+    for (let page = pages.pageFrom(file, 0); page; page = pages.pageAfter(page))
+      pages.forEachIn(page, (node) => nodes.push(node));
     return nodes;
   }
 
-  /**
-   * Visits one bucket's nodes, and gives the next cursor, or 2^32 at the end. A cursor is a hash with its bits reversed.
-   * A bucket is then one range of cursors and splits into two, so a scan sees each key once however the table changes.
-   */
-  scanBucket(cursor: number, visit: (node: number) => void): number {
+  /** The nodes that are made from now on are born after the epoch that this gives. */
+  endEpoch(): number {
     const { words } = this.memory;
-    const count = words[State.nodeCount];
-    if (count === 0) return 2 ** 32;
-    const hash = reverseBits(cursor);
-    for (let node = words[this.bucketOf(hash)]; node; node = words[node + Node.next]) {
-      if (reverseBits(this.hashOf(node)) >= cursor) visit(node);
+    return words[State.epoch] < LAST_EPOCH ? words[State.epoch]++ : LAST_EPOCH;
+  }
+
+  /**
+   * Forgets where the records stand. If a scan may be under way, a record that the load finds again keeps its node. A
+   * load that is cut short is simply begun again.
+   */
+  beginLoad(): void {
+    const { memory, pages } = this;
+    const { words } = memory;
+    if (words[State.epoch] === 0) {
+      words[State.loading] = Loading.afresh;
+      words.fill(0, State.anchors, State.pages);
+      words[State.pageCount] = words[State.freePages] = words[State.cleared] = words[State.changedPages] = 0;
+    } else {
+      words[State.loading] = Loading.no;
+      this.sweepAll();
+      words[State.loading] = Loading.inPlace;
+      pages.forEachNode((node) => {
+        words[node + Node.segment] = words[node + Node.cacheLap] = 0;
+      });
     }
-    const bits = 32 - Math.clz32(count - 1);
-    const half = (1 << bits) >> 1;
-    const isSplit = ((hash & (half - 1)) | half) < count;
-    const width = 2 ** (32 - (isSplit || bits === 0 ? bits : bits - 1));
-    return (Math.floor(cursor / width) + 1) * width;
+    words[State.isWatched] = 0;
+    words.fill(0, State.segment, State.anchors);
+  }
+
+  endLoad(): void {
+    const { memory } = this;
+    const wasInPlace = memory.words[State.loading] === Loading.inPlace;
+    memory.words[State.loading] = Loading.no;
+    if (!wasInPlace) return;
+    this.pages.forEachNode((node) => {
+      if (memory.words[node + Node.segment]) return;
+      this.remove(node);
+      memory.commit();
+    });
+  }
+
+  /** During a load: puts in `count` rows, each a key and a place. {@link linkAll} must follow the last of them. */
+  place(rows: Int32Array, rowWords: number, count: number): void {
+    const { memory } = this;
+    const key = newKey();
+    for (let row = 0, end = count * rowWords; row < end; memory.commit()) {
+      if (memory.words[State.loading] === Loading.inPlace) {
+        key.set(rows.subarray(row, row + KEY_WORDS));
+        this.put(this.find(key), key, rows[row + KEY_WORDS], rows[row + KEY_WORDS + 1], rows[row + KEY_WORDS + 2]);
+        row += rowWords;
+        continue;
+      }
+      let alike = 1;
+      while (alike < PAGE_NODES && row + alike * rowWords < end && rows[row + alike * rowWords] === rows[row]) alike++;
+      const [first, taken] = this.pages.takeRow(rows[row], alike);
+      const { words } = memory;
+      for (let node = first; node < first + taken * Node.size; node += Node.size, row += rowWords) {
+        for (let word = 0; word < rowWords; word++) words[node + Node.key + word] = rows[row + word];
+      }
+    }
   }
 
   /** Builds the buckets over nodes that were put in place directly. It cannot be undone. */
   linkAll(): void {
     const { words } = this.memory;
-    for (let node: number = State.nodes, end = this.end; node < end; node += Node.size) {
+    if (words[State.loading] === Loading.inPlace) return;
+    this.pages.forEachNode((node) => {
       const bucket = this.bucketOf(this.hashOf(node));
       words[node + Node.next] = words[bucket];
       words[bucket] = node;
       if (node % 2 ** 20 < Node.size) this.onLongWork();
-    }
+    });
   }
 
   private hashOf(node: number): number {
@@ -122,42 +200,39 @@ export class RecordIndex {
   }
 
   private bucketOf(hash: number): number {
-    const count = this.memory.words[State.nodeCount];
+    const count = this.memory.words[State.pageCount] * PAGE_NODES;
     const mask = (1 << (32 - Math.clz32(count - 1))) - 1;
-    const bucket = hash & mask;
-    return State.nodes + (bucket < count ? bucket : hash & (mask >> 1)) * Node.size + Node.bucket;
+    const bucket = (hash & mask) < count ? hash & mask : hash & (mask >> 1);
+    return nodeAt(pageAt((bucket / PAGE_NODES) | 0), bucket & (PAGE_NODES - 1)) + Node.bucket;
   }
 
   private insert(key: Key): number {
     const { memory } = this;
-    let node = memory.words[State.freeNodes];
-    if (node) memory.set(State.freeNodes, memory.words[node + Node.next]);
-    else node = this.grow();
+    // So that a file which is cleared and filled again takes no more memory.
+    if (memory.words[State.cleared] && !memory.words[State.freePages]) this.sweep();
+    const node = this.pages.take(key[0]);
     for (let word = 0; word < KEY_WORDS; word++) memory.set(node + Node.key + word, key[word]);
     memory.set(node + Node.cacheLap, 0);
+    memory.set(node + Node.born, memory.words[State.epoch]);
     this.link(node);
-    this.count(key[0], 1);
     return node;
   }
 
-  /** Adds a node, and with it a bucket, which takes its share of the keys of the bucket that it splits from. */
-  private grow(): number {
+  /** A new page's buckets take their share of the keys of the page that they split from. */
+  private splitInto(number: number): void {
     const { memory } = this;
-    const number = memory.words[State.nodeCount];
-    const node = this.end;
-    memory.reserve(node + Node.size);
-    memory.set(State.nodeCount, number + 1);
-    memory.set(node + Node.bucket, 0);
-    if (number === 0) return node;
-    const parent = State.nodes + (number - (1 << (31 - Math.clz32(number)))) * Node.size + Node.bucket;
-    let moving = memory.words[parent];
-    memory.set(parent, 0);
-    while (moving) {
-      const next = memory.words[moving + Node.next];
-      this.link(moving);
-      moving = next;
+    if (number === 0) return;
+    const parent = pageAt(number - (1 << (31 - Math.clz32(number))));
+    for (let slot = 0; slot < PAGE_NODES; slot++) {
+      const bucket = nodeAt(parent, slot) + Node.bucket;
+      let moving = memory.words[bucket];
+      memory.set(bucket, 0);
+      while (moving) {
+        const next = memory.words[moving + Node.next];
+        this.link(moving);
+        moving = next;
+      }
     }
-    return node;
   }
 
   private link(node: number): void {
@@ -177,12 +252,4 @@ export class RecordIndex {
     this.memory.set(State.liveHigh, Math.floor(total / LIVE_UNIT));
     this.memory.set(State.liveLow, total % LIVE_UNIT);
   }
-}
-
-function reverseBits(word: number): number {
-  let bits = ((word >>> 1) & 0x55555555) | ((word & 0x55555555) << 1);
-  bits = ((bits >>> 2) & 0x33333333) | ((bits & 0x33333333) << 2);
-  bits = ((bits >>> 4) & 0x0f0f0f0f) | ((bits & 0x0f0f0f0f) << 4);
-  bits = ((bits >>> 8) & 0x00ff00ff) | ((bits & 0x00ff00ff) << 8);
-  return ((bits >>> 16) | (bits << 16)) >>> 0;
 }

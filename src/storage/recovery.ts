@@ -9,6 +9,7 @@ import { MARKER_LEAD } from '../os/marker.js';
 import { fenceFolder } from '../os/temporaries.js';
 import { DATABASE_VERSION, readFormat } from './database-format.js';
 import { GapFinder, readMarks } from './gaps.js';
+import { listKeyFiles, readKeyMark } from './secondary/key-file.js';
 import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
 import {
   appendSeal,
@@ -125,10 +126,10 @@ async function dropUnfitSnapshot(folder: string): Promise<void> {
   const segments = new Segments(folder, () => 0);
   try {
     // Once the log grows past its position again, a snapshot of what was cut could no longer be told from a good one.
-    if (disk.stat(snapshotPath(folder)) && !snapshotPosition(segments)) {
-      ifPresent(() => disk.unlink(snapshotPath(folder)));
-      await flushFolder(folder);
-    }
+    const unfit = listKeyFiles(folder).flatMap((name) => (readKeyMark(segments, name) ? [] : `${folder}/${name}`));
+    if (disk.stat(snapshotPath(folder)) && !snapshotPosition(segments)) unfit.push(snapshotPath(folder));
+    for (const path of unfit) ifPresent(() => disk.unlink(path));
+    if (unfit.length > 0) await flushFolder(folder);
   } finally {
     segments.closeAll();
   }

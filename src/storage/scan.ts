@@ -1,10 +1,10 @@
 import { yieldToLoop } from '../os/clock.js';
+import { BulkReader } from './bulk-reader.js';
+import { FileWalk } from './file-walk.js';
 import type { Store } from './store.js';
 import { Node, State } from './store-layout.js';
 
-/** A file of up to this many records is listed in one pass over the index, which beats walking its buckets. */
-const SMALL_FILE = 4096;
-const BUCKETS_PER_BATCH = 4096;
+const IDS_PER_BATCH = 4096;
 
 /** An id, or where a record stands whose id is too damaged to read. */
 export type Listed = string | { readonly segment: number; readonly offset: number; readonly length: number };
@@ -21,35 +21,31 @@ function describe(store: Store, node: number): Listed {
   );
 }
 
-/** A long id is read from the log, so one that cannot be may only have been moved by another process: look again. */
-function listTwice<Result extends Listed[] | undefined>(store: Store, list: () => Result): Result {
+/** All of a file's records at one moment. */
+export function listFile(store: Store, file: number): Listed[] {
+  const list = (): Listed[] => store.index.nodesOf(file).map((node) => describe(store, node));
   const listed = store.inspect(list);
-  return listed?.every((each) => typeof each === 'string') === false ? store.inspect(list) : listed;
-}
-
-/** All of a file's records at one moment, or undefined if there are more than `limit`. */
-export function listFile(store: Store, file: number, limit?: number): Listed[] | undefined {
-  return listTwice(store, () => store.index.select(Node.key, file, file, limit)?.map((node) => describe(store, node)));
+  // A long id is read from the log, so one that cannot be may only have been moved by another process.
+  return listed.every((each) => typeof each === 'string') ? listed : store.inspect(list);
 }
 
 /** A file's records in batches. One that exists throughout comes exactly once, whatever is written or compacted. */
 export async function* scanFile(store: Store, file: number): AsyncGenerator<Listed[], void> {
-  const all = listFile(store, file, SMALL_FILE);
-  if (all) {
-    yield all;
-    return;
-  }
-  for (let cursor = 0, next = 0; cursor < 2 ** 32; cursor = next) {
-    yield listTwice(store, () => {
-      const batch: Listed[] = [];
-      const visit = (node: number): void => {
-        if (store.memory.words[node + Node.key] === file) batch.push(describe(store, node));
-      };
-      next = cursor;
-      for (let count = 0; count < BUCKETS_PER_BATCH && next < 2 ** 32; count++)
-        next = store.index.scanBucket(next, visit);
-      return batch;
-    });
+  const walk = new FileWalk(store, file);
+  const reader = new BulkReader(store);
+  for (;;) {
+    const batch: Listed[] = [];
+    const take = (nodes: Int32Array, count: number): number => {
+      for (let at = 0; at < count; at++) {
+        const listed = describe(store, nodes[at]);
+        if (batch.length === IDS_PER_BATCH || (typeof listed !== 'string' && !reader.isDamaged(nodes[at]))) return at;
+        batch.push(listed);
+      }
+      return count;
+    };
+    store.slice(() => walk.step(take));
+    yield batch;
+    if (walk.isDone) return;
     await yieldToLoop();
   }
 }
@@ -58,8 +54,9 @@ export async function* scanFile(store: Store, file: number): AsyncGenerator<List
 export function listPending(store: Store): { file: number; id: string }[] {
   return store.inspect(() => {
     const { words } = store.memory;
-    const nodes = words[State.pending] ? store.index.select(Node.key, -(2 ** 31), -1) : undefined;
-    return (nodes ?? []).flatMap((node) => {
+    const files = words[State.pending] ? store.index.pages.files().filter((file) => file < 0) : [];
+    const nodes = files.flatMap((file) => store.index.nodesOf(file));
+    return nodes.flatMap((node) => {
       const id = store.idOf(node);
       return id === undefined ? [] : [{ file: -words[node + Node.key], id }];
     });

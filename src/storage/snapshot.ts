@@ -4,9 +4,10 @@ import { crc32 } from '../os/checksum.js';
 import { disk, Open } from '../os/disk.js';
 import { ifPresent, readInto, withFile, writeAll, writeTemporary } from '../os/files.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { pageAt } from './pages.js';
 import type { RecordIndex } from './record-index.js';
 import { FIRST_FRAME, hasTail, readTail, type Segment, type Segments } from './segments.js';
-import { type LogPosition, Node, State } from './store-layout.js';
+import { type LogPosition, Node, PAGE_NODES, State } from './store-layout.js';
 
 const SNAPSHOT_VERSION = 1;
 /** Written as a native word, so a snapshot from a machine of the other byte order is passed over. */
@@ -18,7 +19,7 @@ const enum Header {
   version = 1,
   marker = 2,
   state = 4,
-  size = 4 + State.nodes - State.segment,
+  size = 4 + State.anchors - State.segment,
 }
 const ROW_WORDS = Node.cacheLap - Node.key;
 const CHUNK_ROWS = 8192;
@@ -36,6 +37,7 @@ const stateWord = (header: Int32Array, word: number): number => header[Header.st
 
 /** Writes the index to a temporary file, and gives its path. Under the store's latch. */
 export function writeSnapshot(memory: GuardedMemory, index: RecordIndex, folder: string, segment: Segment): string {
+  index.sweepAll();
   const { words } = memory;
   return writeTemporary(folder, (fd) => {
     let sum = 0;
@@ -46,19 +48,18 @@ export function writeSnapshot(memory: GuardedMemory, index: RecordIndex, folder:
     const header = new Int32Array(Header.size);
     header.set([MAGIC, SNAPSHOT_VERSION]);
     segment.marker?.copy(asBytes(header), Header.marker * 4);
-    header.set(words.subarray(State.segment, State.nodes), Header.state);
+    header.set(words.subarray(State.segment, State.anchors), Header.state);
     header[Header.state + State.tail - State.segment] = readTail(segment.fd, words[State.offset]);
     emit(asBytes(header));
     const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
     let used = 0;
-    for (let node: number = State.nodes, end = index.end; node < end; node += Node.size) {
-      if (!words[node + Node.segment]) continue;
+    index.pages.forEachNode((node) => {
       for (let word = 0; word < ROW_WORDS; word++) chunk[used++] = words[node + Node.key + word];
-      if (used < chunk.length) continue;
+      if (used < chunk.length) return;
       emit(asBytes(chunk));
       index.onLongWork();
       used = 0;
-    }
+    });
     if (used > 0) emit(asBytes(chunk, used));
     writeAll(fd, asBytes(Int32Array.of(sum)));
   });
@@ -95,8 +96,8 @@ export function loadSnapshot(memory: GuardedMemory, index: RecordIndex, segments
     const header = readHeader(fd, segments);
     if (!header) return false;
     const records = stateWord(header, State.records);
-    memory.reserve(State.nodes + records * Node.size);
-    const { words } = memory;
+    index.beginLoad();
+    memory.reserve(pageAt(Math.ceil(records / PAGE_NODES)));
     const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
     let sum = crc32(asBytes(header));
     let position = Header.size * 4;
@@ -104,24 +105,14 @@ export function loadSnapshot(memory: GuardedMemory, index: RecordIndex, segments
       const rows = Math.min(CHUNK_ROWS, records - done);
       sum = crc32(readInto(fd, asBytes(chunk, rows * ROW_WORDS), position), sum);
       position += rows * ROW_WORDS * 4;
-      placeRows(words, State.nodes + done * Node.size, chunk, rows);
+      index.place(chunk, ROW_WORDS, rows);
       index.onLongWork();
     }
     readInto(fd, asBytes(chunk, 1), position);
     if (chunk[0] !== (sum | 0)) return false;
-    words.set(header.subarray(Header.state), State.segment);
-    words[State.nodeCount] = records;
-    words[State.freeNodes] = 0;
+    memory.words.set(header.subarray(Header.state), State.segment);
     index.linkAll();
     return true;
   };
   return ifPresent(() => withFile(snapshotPath(segments.folder), Open.read, load)) ?? false;
-}
-
-function placeRows(words: Int32Array, firstNode: number, chunk: Int32Array, rows: number): void {
-  for (let row = 0, node = firstNode; row < rows; row++, node += Node.size) {
-    words[node + Node.bucket] = 0;
-    words[node + Node.cacheLap] = 0;
-    for (let word = 0; word < ROW_WORDS; word++) words[node + Node.key + word] = chunk[row * ROW_WORDS + word];
-  }
 }

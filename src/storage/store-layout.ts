@@ -3,8 +3,11 @@
 import { KEY_WORDS } from './keys.js';
 
 export const DELETION_SLOTS = 1024;
+export const ANCHOR_SLOTS = 1024;
+/** One for each bit of a word. */
+export const PAGE_NODES = 32;
 
-/** The words from `segment` up to `nodes` describe the log up to that position, and go into a snapshot. */
+/** The words from `segment` up to `anchors` describe the log up to that position, and go into a snapshot. */
 export const enum State {
   /** 0 when the index must be built from the files. Set directly, since building cannot be undone. */
   loaded = 0,
@@ -25,8 +28,8 @@ export const enum State {
   /** Moved directly, before the bytes behind it are overwritten, so that no undo can bring those back into use. */
   cacheLap = 10,
   cacheHead = 11,
-  nodeCount = 12,
-  freeNodes = 13,
+  pageCount = 12,
+  freePages = 13,
   /** The bytes that the log may grow by before a writer must measure it. Set directly. */
   allowance = 14,
   /** Set directly from just before an append until its frame is applied. */
@@ -46,6 +49,17 @@ export const enum State {
   reachedTail = 23,
   /** The format file's stamp when the log last bore that mark out, less 1 if it has since failed to. Set directly. */
   reachedUnder = 24,
+  /** One of {@link Loading}. Set directly. */
+  loading = 25,
+  /** The anchors of cleared files, whose nodes are still in their buckets. */
+  cleared = 26,
+  /** Counts the scans that have had to let go of the latch. Set directly. */
+  epoch = 27,
+  /** There are secondary indexes in memory, so changes must be noted. Set directly. */
+  isWatched = 28,
+  changedPages = 29,
+  /** Changes with any dictionary that is in the log. */
+  dictionaryVersion = 30,
 
   /** The position up to which the log is applied. */
   segment = 32,
@@ -68,7 +82,17 @@ export const enum State {
   tail = 44,
   /** By a hash of the key, the segment and offset of the last deletion. */
   deletions = 48,
-  nodes = 48 + 2 * DELETION_SLOTS,
+  /** By a hash of the file, the first of a chain. */
+  anchors = 48 + 2 * DELETION_SLOTS,
+  pages = 48 + 2 * DELETION_SLOTS + ANCHOR_SLOTS,
+}
+
+export const enum Loading {
+  no = 0,
+  /** Into an empty table. */
+  afresh = 1,
+  /** Over the nodes of an earlier load. Those of records that are gone stay until it ends. */
+  inPlace = 2,
 }
 
 export const enum Gaps {
@@ -80,25 +104,56 @@ export const enum Gaps {
   blinding = 3,
 }
 
-/** The nth node also holds the head of the nth bucket, so that the two grow together, one at a time. */
+/** The nth node also holds the head of the nth bucket, so that the two grow together, a page at a time. */
 export const enum Node {
   bucket = 0,
   next = 1,
   key = 2,
-  /** 0 in a free node. */
+  /** 0 in a node with no record. */
   segment = 2 + KEY_WORDS,
   offset = 3 + KEY_WORDS,
   length = 4 + KEY_WORDS,
   /** 0 if it is not cached. */
   cacheLap = 5 + KEY_WORDS,
   cacheAt = 6 + KEY_WORDS,
-  size = 7 + KEY_WORDS,
+  /** The epoch in which the record was made. */
+  born = 7 + KEY_WORDS,
+  size = 8 + KEY_WORDS,
+}
+
+export const enum Page {
+  /** 0 in an anchor, and in a free page. */
+  anchor = 0,
+  /** The ring of the file's pages. `next` also chains the free pages. */
+  previous = 1,
+  next = 2,
+  /** The ring of those that have a free node. */
+  previousRoomy = 3,
+  nextRoomy = 4,
+  /** A bit for each node. */
+  used = 5,
+  /** A bit for each node that the secondary indexes have still to hear of. It outlasts the page's use by its file. */
+  changed = 6,
+  nextChanged = 7,
+  nodes = 8,
+  size = 8 + PAGE_NODES * Node.size,
+}
+
+/** The page that stands for a file. It has no records, and keeps these in its first node's key. */
+export const enum Anchor {
+  file = Page.nodes + Node.key,
+  /** In its slot, or among the cleared. */
+  next = file + 1,
+  records = file + 2,
+  isCleared = file + 3,
 }
 
 export const MAX_STORE_BYTES = 2 ** 32 - 2 ** 16;
 
 /** The catalogue is file 0 of the log. A pending write to a directory file stands under the file's number negated. */
 export const CATALOGUE_FILE = 0;
+
+export const isDictionaryKey = (file: number): boolean => file > 0 && (file & 1) === 1;
 
 export interface LogPosition {
   readonly segment: number;

@@ -1,9 +1,11 @@
 import { ReaduError } from '../errors.js';
+import { pacer } from '../os/clock.js';
 import { disk } from '../os/disk.js';
 import { readInto } from '../os/files.js';
 import { randomWord } from '../os/machine.js';
 import { createMemory, GuardedMemory, type MemoryBuffers } from '../shared/guarded-memory.js';
 import type { Patience } from '../shared/latch.js';
+import { createRegion } from '../shared/region.js';
 import { OPENER_SLOT } from '../shared/signals.js';
 import { Appender, keepsEndingError, type Place, type Unchanged } from './appender.js';
 import { type CopiedItem, type FrameItem, Item, ItemKind, itemId, itemValueAt, soundItemLength } from './frame.js';
@@ -15,8 +17,10 @@ import { LogFollower } from './log-follower.js';
 import { Onlooker } from './onlooker.js';
 import { RecordCache } from './record-cache.js';
 import { RecordIndex } from './record-index.js';
+import { Residents } from './secondary/residents.js';
 import { markAt, Segments, segmentPath } from './segments.js';
 import {
+  FIRST_CACHE_LAP,
   Gaps,
   isBefore,
   type LogPosition,
@@ -32,6 +36,7 @@ import { readWord } from './words.js';
 export interface StoreBuffers {
   readonly memory: MemoryBuffers;
   readonly cache: SharedArrayBuffer;
+  readonly secondary: SharedArrayBuffer;
   /** The size at which a segment is sealed. */
   readonly segmentBytes: number;
 }
@@ -39,14 +44,15 @@ export interface StoreBuffers {
 export const DEFAULT_SEGMENT_BYTES = 8 * 2 ** 20;
 
 const MOST_SURE_TRIES = 16;
+const PAGES_PER_SWEEP = 128;
 
 export function createStoreBuffers(cacheBytes: number, segmentBytes: number): StoreBuffers {
-  const memory = createMemory(State.nodes, MAX_STORE_BYTES);
+  const memory = createMemory(State.pages, MAX_STORE_BYTES);
   const words = new Int32Array(memory.data);
   words[State.hashSeed] = randomWord();
-  // A node's lap of 0 must never be this one or the last.
-  words[State.cacheLap] = 2;
-  return { memory, cache: new SharedArrayBuffer(cacheBytes - (cacheBytes % 4)), segmentBytes };
+  words[State.cacheLap] = FIRST_CACHE_LAP;
+  const cache = new SharedArrayBuffer(cacheBytes - (cacheBytes % 4));
+  return { memory, cache, secondary: createRegion(1, MAX_STORE_BYTES), segmentBytes };
 }
 
 /** `sound` believes the index in spite of a lost region; `disk` also passes over the cache. */
@@ -58,7 +64,8 @@ export class Store {
   readonly index: RecordIndex;
   readonly segments: Segments;
   readonly segmentBytes: number;
-  private readonly cache: RecordCache;
+  readonly cache: RecordCache;
+  readonly secondary: Residents;
   private readonly integrity: Integrity;
   private readonly appender: Appender;
   private readonly flusher: LogFlusher;
@@ -77,6 +84,7 @@ export class Store {
     this.segmentBytes = buffers.segmentBytes;
     this.index = new RecordIndex(this.memory);
     this.cache = new RecordCache(this.memory, buffers.cache);
+    this.secondary = new Residents(this.memory, this.index.pages, buffers.secondary);
     this.segments = new Segments(folder, () => this.memory.words[State.segment], isReadOnly);
     const { memory, index, segments } = this;
     const onlooker = isReadOnly ? new Onlooker(memory, segments) : undefined;
@@ -115,11 +123,24 @@ export class Store {
   }
 
   /** Runs `action` under the latch, with the index at the end of the log. */
-  inspect<Result>(action: () => Result): Result {
+  inspect<Result>(action: () => Result, givesWay = false): Result {
     return this.memory.run(() => {
       this.integrity.refresh();
       return action();
-    });
+    }, givesWay);
+  }
+
+  /** The same for one step of a long job, after which a thread that waits for the latch gets it. */
+  slice<Result>(action: () => Result): Result {
+    return this.inspect(action, true);
+  }
+
+  /** Frees what cleared files have left in the index. */
+  async sweep(): Promise<void> {
+    const sweepSome = (): void => {
+      for (let pages = 0; pages < PAGES_PER_SWEEP && this.index.sweep(); pages++) this.memory.commit();
+    };
+    for (const pace = pacer(); this.memory.words[State.cleared]; await pace()) this.slice(sweepSome);
   }
 
   catchUp(): void {
@@ -198,10 +219,10 @@ export class Store {
 
   /** Under the latch. Undefined if the id is too long to be in its key and its item is damaged. */
   idOf(node: number): string | undefined {
-    const key = this.index.keyOf(node);
-    const inline = inlineId(key);
-    if (inline !== undefined) return inline;
     const { words } = this.memory;
+    const inline = inlineId(words, node + Node.key);
+    if (inline !== undefined) return inline;
+    const key = this.index.keyOf(node);
     const segment = this.segments.get(words[node + Node.segment]);
     const length = Math.min(words[node + Node.length], 2 * Item.size + 255);
     const head = segment && readInto(segment.fd, Buffer.allocUnsafe(length), words[node + Node.offset]);
@@ -212,8 +233,13 @@ export class Store {
   }
 
   /** See {@link Appender.append}. */
-  append(items: readonly (FrameItem | CopiedItem)[], unchanged?: Unchanged, checkLocks?: () => void): boolean {
-    return this.appender.append(items, unchanged, checkLocks);
+  append(
+    items: readonly (FrameItem | CopiedItem)[],
+    unchanged?: Unchanged,
+    checkLocks?: () => void,
+    catalogue?: number,
+  ): boolean {
+    return this.appender.append(items, unchanged, checkLocks, catalogue);
   }
 
   /** For a small frame with no condition. */
@@ -267,7 +293,8 @@ export class Store {
     return this.index.find(this.key) !== node || place() !== before;
   }
 
-  private damage(node: number): ReaduError {
+  /** Under the latch. */
+  damage(node: number): ReaduError {
     const { words } = this.memory;
     const path = segmentPath(this.folder, words[node + Node.segment]);
     const what = disk.stat(path)

@@ -42,7 +42,7 @@ describe('a transaction of many WRITEVs', () => {
     spy.mockRestore();
 
     const replay = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), () => true);
-    const places = (each) => each.inspect(() => each.index.select(Node.key, stockKey, stockKey).map(placeIn(each)));
+    const places = (each) => each.inspect(() => each.index.nodesOf(stockKey).map(placeIn(each)));
     expect(places(replay).sort()).toEqual(places(store).sort());
     replay.close();
     return { attempts, first: (await stock.read(0)).record.toArray() };

@@ -1,6 +1,6 @@
 import type { Dictionary } from '../../dictionary/dictionary.js';
 import type { Locked, LockState, WaitOptions } from '../../engine/engine.js';
-import type { CountOptions, FindOptions, Hit } from '../../query/answers.js';
+import type { CountOptions, Explanation, FindOptions, Hit } from '../../query/answers.js';
 import type { DynArray } from '../../records/dyn-array.js';
 import type { ElementInput } from '../../records/elements.js';
 import type { Id } from '../../records/ids.js';
@@ -18,7 +18,7 @@ import {
   WAIT_RULES,
   type WriteOptions,
 } from '../options.js';
-import { count, find } from '../queries.js';
+import { count, explainFind, find } from '../queries.js';
 import { readDictionary, sharedReader } from '../readers.js';
 import type { MatreadResult, Ok, ReadResult, ReadvResult } from '../results.js';
 import type { Form } from '../statements.js';
@@ -143,6 +143,11 @@ export class SharedFile<Item extends object = DynArray, PickRead extends boolean
   /** How many records match. */
   count(options?: CountOptions): Promise<number> {
     return count(sharedReader(this.#calls), options);
+  }
+
+  /** Which indexes `find` would use. */
+  explain(options?: FindOptions<Item>): Promise<Explanation> {
+    return explainFind(sharedReader(this.#calls), options);
   }
 
   #read(id: Id, form: Form, argument: unknown, options: EncodingOptions | undefined): Promise<object> {

@@ -12,6 +12,7 @@ import { isBefore, NOWHERE, positionAt, State } from '../../storage/store-layout
 import { advanceWatermark, distrustUnflushed } from '../../storage/watermark.js';
 import type { Context } from '../context.js';
 import { tagFolders } from '../file-admin.js';
+import { tendIndexes } from '../indexes/upkeep.js';
 
 const FLUSH_EVERY_MS = 1000;
 const FINISH_PENDING_EVERY_MS = 1000;
@@ -71,7 +72,10 @@ export class Upkeep {
       });
     } else if (time - this.changedAt > SNAPSHOT_AFTER_IDLE_MS && isBefore(this.snapshotConsidered, position)) {
       this.snapshotConsidered = position;
-      chores.push(() => this.snapshot(false));
+      chores.push(
+        () => this.snapshot(false),
+        () => tendIndexes(this.context, true),
+      );
     }
     if (now || time - this.markedAt > FLUSH_EVERY_MS) chores.push(() => this.flush());
     // One that fails, as compaction does on a full disk, is tried again later and must not hold up the others.
@@ -86,6 +90,7 @@ export class Upkeep {
       if (!this.glance(true)) return;
       await store.flush();
       if (isLast) await this.run(true);
+      await tendIndexes(this.context, isLast).catch(() => {});
       await (isLast ? this.snapshot(true) : this.flush()).catch(() => {});
     } finally {
       if (store.memory.words[State.failed]) await this.noteFailure();

@@ -101,6 +101,9 @@ export const toTextArray = (texts: readonly (string | undefined)[]): string =>
   `{${texts.map((text) => (text === undefined ? 'null' : `"${text.replace(/["\\]/g, '\\$&')}"`)).join()}}`;
 export const toBytesArray = (texts: readonly string[]): string =>
   toTextArray(texts.map((text) => `\\x${Buffer.from(text).toString('hex')}`));
+/** Each has a character for each byte. */
+export const toKeysArray = (keys: readonly string[]): string =>
+  toTextArray(keys.map((key) => `\\x${Buffer.from(key, 'latin1').toString('hex')}`));
 
 /** Columns as values. */
 export const isTrue = (column: string | null): boolean => column === 't';

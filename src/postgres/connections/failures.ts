@@ -6,6 +6,8 @@ export const State = {
   wrongBackend: 'RU001',
   fileDeleted: 'RU002',
   recordChanged: 'RU003',
+  mustClaim: 'RU004',
+  keyTaken: 'RU005',
   foreignKeyViolation: '23503',
   uniqueViolation: '23505',
   deadlock: '40P01',

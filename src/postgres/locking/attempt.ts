@@ -7,6 +7,7 @@ const OUTCOME_OF_STATE: Record<string, Outcome> = {
   [State.cancelled]: 'again',
   [State.lockTimeout]: 'again',
   [State.recordChanged]: 'again',
+  [State.mustClaim]: 'again',
   // Between the row locks of two commits, of which the other has now gone on.
   [State.deadlock]: 'again',
 };
@@ -14,6 +15,8 @@ const OUTCOME_OF_STATE: Record<string, Outcome> = {
 export interface Attempted {
   outcome: Outcome;
   row?: Row;
+  /** A write was refused for not knowing a unique index. */
+  isUnclaimed?: boolean;
 }
 
 /** Reads the answer of a call that may be refused or interrupted. Unless 'done', the session holds what it did before. */
@@ -25,7 +28,7 @@ export async function outcomeOf(backend: Backend, answer: Promise<Row[]>): Promi
     const state = stateOf(error) ?? '';
     if (state === State.outOfMemory || state === State.wrongBackend) throw error;
     if (backend.isConnected) await backend.reconcile();
-    if (state in OUTCOME_OF_STATE) return { outcome: OUTCOME_OF_STATE[state] };
+    if (state in OUTCOME_OF_STATE) return { outcome: OUTCOME_OF_STATE[state], isUnclaimed: state === State.mustClaim };
     throw error;
   }
   if (row.status === null) return { outcome: 'done', row };

@@ -11,6 +11,7 @@ import { ReaduError } from '../../errors.js';
 import type { Backend } from '../backend.js';
 import { type Row, toArray, toBytesArray, toTextArray } from '../connections/exchange.js';
 import { ConnectionLost, commitUnknownError } from '../connections/failures.js';
+import { Claims } from '../indexing/claims.js';
 import { outcomeOf } from '../locking/attempt.js';
 import type { Claim, Outcome } from '../locking/claim.js';
 import type { Hold } from '../locking/holdings.js';
@@ -22,6 +23,10 @@ import { writeHeldRow } from '../shortcuts.js';
 import { readVersion } from './reading.js';
 
 const COMMIT = { name: 'commit', text: 'select * from readu.commit($1,$2,$3,$4,$5,$6,$7,$8,$9,$10,$11)' };
+const COMMIT_CLAIMING = {
+  name: 'commit_claiming',
+  text: 'select * from readu.commit_claiming($1,$2,$3,$4,$5,$6,$7,$8,$9,$10,$11,$12,$13,$14,$15)',
+};
 
 /** The driver reads a record as a string of twice its length, and a string has at most 512 MiB. */
 const MAX_RECORD_MIB = 250;
@@ -81,13 +86,20 @@ export class CommitClaim implements Claim<void> {
     const release = this.commit.release.filter((lock) => !this.handOn(lock));
     const holds = release.flatMap((lock) => backend.holdings.find(lock) ?? []);
     // A turn can be cancelled at any point, and must not be cancelled halfway through the release.
-    const { outcome, row } = await outcomeOf(backend, this.send(contents, versions, turn ? [] : holds, turn));
+    const { outcome, row, isUnclaimed } = await outcomeOf(
+      backend,
+      this.send(contents, versions, turn ? [] : holds, turn),
+    );
     if (outcome === 'busy' && row) {
       const file = Number(row.number);
       const name = this.files.find(({ key }) => key === file)?.name ?? '';
       this.want = { number: file, file, name, id: WHOLE_FILE, mode: 'write' };
       this.stamp ??= toWaitStamp(BigInt(row.stamp));
       this.canQueue = true;
+    }
+    if (isUnclaimed) {
+      for (const file of new Set(this.changes.map((change) => change.file)))
+        await this.server.indexes.learnUnique(backend, file);
     }
     if (outcome !== 'done') return outcome;
     const keys = turn && holds.length > 0 ? backend.holdings.keysOf(holds) : undefined;
@@ -107,9 +119,10 @@ export class CommitClaim implements Claim<void> {
   ): Promise<Row[]> {
     const { backend, changes } = this;
     checkSize(contents);
+    const claims = Claims.of(this.server.indexes, changes);
     try {
       const hold = changes.length === 1 && this.files.length === 0 ? backend.holdings.find(changes[0]) : undefined;
-      if (hold && !hold.shared && versions[0] === undefined && release.every((each) => each === hold)) {
+      if (hold && !claims && !hold.shared && versions[0] === undefined && release.every((each) => each === hold)) {
         const rows = await writeHeldRow(backend, hold, contents[0], release.length > 0);
         if (rows.length > 0) return rows;
       }
@@ -117,7 +130,7 @@ export class CommitClaim implements Claim<void> {
       const guarded = this.files.map((file) => file.key);
       // The server waits for the first.
       if (turn && this.want) guarded.unshift(this.want.file);
-      return await (turn ?? backend).query(COMMIT, [
+      return await (turn ?? backend).query(claims ? COMMIT_CLAIMING : COMMIT, [
         backend.pid,
         guarded.length > 0 ? toArray(guarded) : undefined,
         turn?.patience,
@@ -129,9 +142,10 @@ export class CommitClaim implements Claim<void> {
         toTextArray(versions),
         toArray(keys.shared),
         toArray(keys.exclusive),
+        ...(claims?.argumentsFor(contents) ?? []),
       ]);
     } catch (error) {
-      if (!(error instanceof ConnectionLost) || !error.mayHaveRun) throw error;
+      if (!(error instanceof ConnectionLost) || !error.mayHaveRun) throw claims?.explain(error) ?? error;
       backend.markReported();
       throw commitUnknownError(error);
     }

@@ -1,5 +1,6 @@
 import type { EngineFile } from '../../engine/engine.js';
-import { type Queryable, toBytes, toText } from '../connections/exchange.js';
+import type { StoredRecord } from '../../engine/search.js';
+import { type Queryable, type Row, toBytes, toText } from '../connections/exchange.js';
 import { fileDeletedError } from '../connections/failures.js';
 
 const READ = {
@@ -16,6 +17,39 @@ const SCAN = {
       order by id limit ${IDS_PER_BATCH}
     ) r on true where f.number = $1 order by r.id`,
 };
+
+export const RECORDS_PER_BATCH = 1000;
+const BYTES_PER_BATCH = 2 ** 21;
+
+/** The SQL for the first records that meet a condition, in order of id. It has at least one, however large. */
+export function batchOf(condition: string, bytes = 'bytes'): string {
+  return `select id, bytes, version from (
+      select *, sum(coalesce(octet_length(bytes), 0)) over (order by id) - coalesce(octet_length(bytes), 0) as before
+      from (select id, ${bytes} as bytes, xmin::text as version from readu.records where ${condition} and not missing
+        order by id limit ${RECORDS_PER_BATCH}) counted
+    ) measured where before < ${BYTES_PER_BATCH} order by id`;
+}
+
+/** Whether a batch may have left records out. */
+export function isFull(batch: readonly Row[]): boolean {
+  const size = batch.reduce((sum, { bytes }) => sum + (bytes === null ? 0 : (bytes.length - '\\x'.length) / 2), 0);
+  return batch.length === RECORDS_PER_BATCH || size >= BYTES_PER_BATCH;
+}
+
+const AFTER = { name: 'records_after', text: batchOf('file = $1 and id > $2') };
+
+export function readBatchAfter(server: Queryable, file: number, id: Uint8Array): Promise<Row[]> {
+  return server.query(AFTER, [file, id]);
+}
+
+export async function readAll(server: Queryable, file: number): Promise<StoredRecord[]> {
+  const records: StoredRecord[] = [];
+  for (;;) {
+    const batch = await readBatchAfter(server, file, Buffer.from(records.at(-1)?.id ?? ''));
+    for (const { id, bytes } of batch) records.push({ id: toText(id), bytes: toBytes(bytes) });
+    if (!isFull(batch)) return records;
+  }
+}
 
 /** No id has these bytes: one is NUL, and UTF-8 never uses the other. */
 const BEFORE_ANY_BYTE = Buffer.of(0x00);

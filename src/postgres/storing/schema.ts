@@ -4,12 +4,14 @@ import type { Connection } from '../connections/connection.js';
 import { isTrue } from '../connections/exchange.js';
 import { State, stateOf } from '../connections/failures.js';
 import { Kind, keyOf, NUMBER_MASK } from '../locking/keys.js';
+import { INDEX_SCHEMA } from '../sql/indexing.js';
 import { LOCK_FUNCTIONS } from '../sql/locking.js';
 import { SESSION_FUNCTIONS } from '../sql/sessions.js';
 import { STORAGE_FUNCTIONS } from '../sql/storing.js';
 
-/** Covers the tables, the functions and the layout of the lock keys. */
+/** A version covers the tables, the functions and the layout of the lock keys. A schema has this until it has an index. */
 const FORMAT_VERSION = 1;
+export const INDEXED_VERSION = 2;
 
 const TABLES = `
 create table readu.format (version int not null);
@@ -45,6 +47,7 @@ const LOOK = {
     exists (select from pg_tables where schemaname = 'readu' and tablename = 'format') as has_tables`,
 };
 const READ_VERSION = { text: 'select version from readu.format' };
+const ONE_AT_A_TIME = `select pg_advisory_xact_lock(${keyOf(Kind.port, 0)}); set local synchronous_commit = on;`;
 const MADE_MEANWHILE: unknown[] = [State.duplicateSchema, State.duplicateTable, State.uniqueViolation];
 
 /** Checks the format of the schema, which is made first if it is not there and `create` allows. */
@@ -55,14 +58,24 @@ export async function ensureSchema(connection: Connection, create: boolean): Pro
     await createSchema(connection, isTrue(found.has_schema));
   }
   const version = Number((await connection.query(READ_VERSION))[0]?.version);
-  if (version > FORMAT_VERSION) throw newerFormatError('the readu schema', version, FORMAT_VERSION);
-  if (version !== FORMAT_VERSION) throw new ReaduError('CORRUPT', 'the table readu.format holds no known version');
+  if (version > INDEXED_VERSION) throw newerFormatError('the readu schema', version, INDEXED_VERSION);
+  if (!(version >= FORMAT_VERSION)) throw new ReaduError('CORRUPT', 'the table readu.format holds no known version');
+}
+
+export async function addIndexTables(connection: Connection): Promise<void> {
+  const hasThem = async (): Promise<boolean> =>
+    Number((await connection.query(READ_VERSION))[0].version) >= INDEXED_VERSION;
+  try {
+    if (!(await hasThem())) await connection.query({ text: ONE_AT_A_TIME + INDEX_SCHEMA });
+  } catch (error) {
+    if (!MADE_MEANWHILE.includes(stateOf(error)) || !(await hasThem())) throw error;
+  }
 }
 
 async function createSchema(connection: Connection, hasSchema: boolean): Promise<void> {
   // One message is one transaction, which a client that stops cannot leave open.
   const script = [
-    `select pg_advisory_xact_lock(${keyOf(Kind.port, 0)}); set local synchronous_commit = on;`,
+    ONE_AT_A_TIME,
     hasSchema ? '' : 'create schema readu;',
     TABLES,
     SESSION_FUNCTIONS,

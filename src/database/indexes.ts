@@ -1,0 +1,113 @@
+// `createIndex`, `dropIndex` and `listIndexes`, for any engine.
+import type { Engine } from '../engine/engine.js';
+import type { Index, StoredRecord } from '../engine/search.js';
+import { describeValue, errorCode, quote, ReaduError } from '../errors.js';
+import { describeRepeat } from '../indexing/claims.js';
+import type { Pause } from '../query/selector.js';
+import { DICTIONARY_PREFIX } from '../records/ids.js';
+import { FileSearch, type Found, findFile } from './file-search.js';
+import { abortSignal, checkOptions, flag, type Rules } from './options.js';
+import { committedDictionary, pauseOf } from './queries.js';
+import type { FileReader, Readers } from './readers.js';
+
+export interface CreateIndexOptions {
+  /** No two records may then have a value in common, other than the empty one. */
+  unique?: boolean | undefined;
+  /** Ends the build. The index stays, not yet unique, and the next query that uses it goes on. */
+  signal?: AbortSignal | undefined;
+  onProgress?: ((done: number, total: number) => void) | undefined;
+}
+
+/** A row of `db.listIndexes()`. */
+export interface IndexInfo {
+  file: string;
+  name: string;
+  unique: boolean;
+  /** Why it is not in use, if its dictionary item has gone or can no longer be indexed. */
+  problem?: string;
+}
+
+const CREATE_RULES: Rules = {
+  unique: flag,
+  signal: abortSignal,
+  onProgress: { expected: 'a function', accepts: (value) => typeof value === 'function' },
+};
+
+const load = (): Promise<typeof import('../indexing/indexers.js')> => import('../indexing/indexers.js');
+
+async function findIndexable(reader: FileReader, name: unknown, pause: Pause): Promise<[Found, StoredRecord[]]> {
+  if (typeof name !== 'string' || name === '' || !name.isWellFormed()) {
+    throw new ReaduError('INVALID_ARGUMENT', `an index is named by an item or a JSON path, not ${describeValue(name)}`);
+  }
+  const found = await findFile(reader);
+  if (reader.name.startsWith(DICTIONARY_PREFIX)) throw new ReaduError('UNSUPPORTED', 'a dictionary can have no index');
+  if (found.file.definition.type === 'directory') {
+    throw new ReaduError('UNSUPPORTED', "a directory file can have no index; make the file with type: 'hashed'");
+  }
+  return [found, await committedDictionary(reader, pause)];
+}
+
+export async function createIndex(
+  engine: Engine,
+  reader: FileReader,
+  given: string,
+  options: CreateIndexOptions = {},
+): Promise<void> {
+  checkOptions(options, CREATE_RULES);
+  const pause = pauseOf(reader.others, options);
+  const [{ file }, dictionary] = await findIndexable(reader, given, pause);
+  const { compileIndexes, spellIndex } = await load();
+  const name = spellIndex(file.definition, dictionary, given);
+  const [draft] = await compileIndexes(file.definition, dictionary, [{ name, unique: false }]);
+  if (!draft.indexer) throw new ReaduError('DICTIONARY', `${quote(name)} cannot be indexed: ${draft.problem}`);
+
+  const isAdded = await engine.changeIndex(file, name, 'add');
+  let isMadeUnique = false;
+  try {
+    // Writers must check a unique index, so it is built before it becomes one, and they do not wait for that.
+    await build(reader, name, options);
+    if (!options.unique) return;
+    isMadeUnique = await engine.changeIndex(file, name, 'unique');
+    await build(reader, name, { unique: true });
+  } catch (error) {
+    if (errorCode(error) === 'DUPLICATE_KEY' && isAdded) await engine.changeIndex(file, name, 'drop');
+    else if (isMadeUnique) await engine.changeIndex(file, name, 'plain').catch(() => {});
+    throw error;
+  }
+}
+
+async function build(reader: FileReader, name: string, options: CreateIndexOptions): Promise<void> {
+  const found = await findFile(reader);
+  const search = new FileSearch(reader, found, pauseOf(reader.others, options));
+  const index: Index | undefined = search.indexes.find((each) => each.name === name);
+  if (!index) throw new ReaduError('INDEX_NOT_FOUND', `the index ${quote(name)}, or its item, was removed meanwhile`);
+  await search.catchUp(index, options.onProgress);
+  const repeat = options.unique && (await search.step((engine, file) => engine.findRepeat(file, index)));
+  if (repeat) throw new ReaduError('DUPLICATE_KEY', describeRepeat(name, repeat));
+}
+
+export async function dropIndex(engine: Engine, reader: FileReader, given: string): Promise<void> {
+  const [{ file, indexes }, dictionary] = await findIndexable(reader, given, pauseOf(reader.others, {}));
+  const isExact = indexes.some(({ name }) => name === given);
+  const name = isExact ? given : (await load()).spellIndex(file.definition, dictionary, given);
+  if (await engine.changeIndex(file, name, 'drop')) return;
+  const others = indexes.length > 0 ? `; it has ${indexes.map((index) => quote(index.name)).join(', ')}` : '';
+  throw new ReaduError('INDEX_NOT_FOUND', `the file has no index ${quote(given)}${others}`);
+}
+
+export async function listIndexes(readers: Readers, only: string | undefined): Promise<IndexInfo[]> {
+  const indexable = async (): Promise<string[]> =>
+    (await readers.catalogue.listFiles()).flatMap(({ name, type }) => (type === 'directory' ? [] : name));
+  const rows: IndexInfo[] = [];
+  for (const file of only === undefined ? (await indexable()).sort() : [only]) {
+    try {
+      const { indexes } = await findFile(await readers.open(file));
+      for (const index of indexes.toSorted((one, other) => (one.name < other.name ? -1 : 1)))
+        rows.push({ file, name: index.name, unique: index.unique, ...(!index.indexer && { problem: index.problem }) });
+    } catch (error) {
+      // It was deleted after the listing.
+      if (only !== undefined || errorCode(error) !== 'FILE_NOT_FOUND') throw error;
+    }
+  }
+  return rows;
+}

@@ -1,0 +1,182 @@
+// What format 2 adds: the secondary indexes. The first `createIndex` installs it. Keys are worked out by clients, so a
+// trigger marks each record that is written as stale, whoever writes it, and a search finds every stale record.
+import { Kind } from '../../indexing/keys.js';
+import { State } from '../connections/failures.js';
+import { SKIP_FLUSH } from './fragments.js';
+
+/** The key that marks a record as stale. */
+export const STALE = `''::bytea`;
+/** Any number of records may have a key below this. */
+export const LEAST_CLAIM = `decode('0${Kind.negative}', 'hex')`;
+
+export const INDEX_SCHEMA = `
+create table readu.indexes (
+  number bigint primary key default nextval('readu.numbers'),
+  file bigint not null references readu.files on delete cascade,
+  dictionary bigint not null,
+  name bytea not null,
+  is_unique boolean not null default false,
+  edition bigint not null default 0,
+  fingerprint text,
+  built_to bytea default '',
+  unique (file, name)
+);
+create index on readu.indexes (dictionary);
+
+create table readu.keys (
+  index bigint not null,
+  key bytea not null,
+  id bytea not null,
+  is_claimed boolean not null default false,
+  primary key (index, key, id)
+);
+create index on readu.keys (index, id);
+create unique index on readu.keys (index, key) where is_claimed;
+
+create function readu.note_write() returns trigger language plpgsql as $$
+declare
+  target record;
+begin
+  update readu.indexes set edition = edition + 1 where dictionary = new.file;
+  for target in select number, is_unique from readu.indexes where file = new.file loop
+    if new.missing then
+      delete from readu.keys where index = target.number and id = new.id;
+    elsif not target.is_unique then
+      insert into readu.keys values (target.number, ${STALE}, new.id) on conflict do nothing;
+    elsif current_setting('readu.claims', true) is distinct from 'on' then
+      raise 'the file has a unique index, which an older readu cannot write to' using errcode = '${State.mustClaim}';
+    end if;
+  end loop;
+  return new;
+end $$;
+
+-- The table lock waits for the writes that are running, so every later one knows of the change.
+create function readu.change_index(in_file bigint, index_name bytea, change text, out is_changed boolean)
+language plpgsql set lock_timeout = '2s' as $$
+declare
+  watched bigint[];
+begin
+  lock table readu.records in share row exclusive mode;
+  perform readu.require_file(in_file);
+  if change = 'add' then
+    insert into readu.indexes (file, dictionary, name)
+      select f.number, d.number, index_name from readu.files f join readu.files d on d.name = f.name and d.dictionary
+      where f.number = in_file on conflict do nothing;
+  elsif change = 'drop' then
+    delete from readu.indexes where file = in_file and name = index_name;
+  else
+    update readu.indexes set is_unique = not is_unique, edition = edition + 1
+      where file = in_file and name = index_name and is_unique <> (change = 'unique');
+  end if;
+  is_changed := found;
+  watched := array(select file from readu.indexes union select dictionary from readu.indexes);
+  execute format('create or replace trigger note_insert after insert on readu.records for each row
+    when (new.file = any (%L::bigint[]) and not new.missing) execute function readu.note_write()', watched);
+  -- Before, so that it refuses a write that still has its locks.
+  execute format('create or replace trigger note_update before update on readu.records for each row
+    when (new.file = any (%L::bigint[])) execute function readu.note_write()', watched);
+end $$;
+
+-- Starts the build again if the keys are of another definition of the item, and the caller's is the present one.
+create function readu.redefine(in_index bigint, in_edition bigint, in_fingerprint text) returns void
+language plpgsql as $$
+begin
+  perform from readu.indexes where number = in_index for update;
+  update readu.indexes set fingerprint = in_fingerprint, built_to = ''
+    where number = in_index and edition = in_edition and fingerprint is distinct from in_fingerprint;
+end $$;
+
+-- Gives keys to the records that are still the versions that were read. Any other is stale, or has its keys.
+create function readu.set_keys(
+  in_index bigint, in_edition bigint, in_fingerprint text, ids bytea[], versions text[], owners int[], keys bytea[],
+  build_from bytea, build_to bytea) returns void
+language plpgsql as $$
+declare
+  in_file bigint;
+  same bytea[];
+begin
+  ${SKIP_FLUSH}
+  select file into in_file from readu.indexes
+    where number = in_index and edition = in_edition and fingerprint = in_fingerprint for key share;
+  if not found then return; end if;
+  perform from readu.records where file = in_file and id = any (ids) order by id for no key update;
+  same := array(select given.id from unnest(ids, versions) given (id, version)
+    join readu.records r on r.file = in_file and r.id = given.id and r.xmin::text = given.version);
+  delete from readu.keys where index = in_index and id = any (same);
+  insert into readu.keys select in_index, given.key, ids[owner] from unnest(owners, keys) given (owner, key)
+    where ids[owner] in (select unnest(same));
+  update readu.indexes set built_to = build_to where number = in_index and built_to = build_from;
+end $$;
+
+-- As readu.commit, for files with unique indexes. editions has each of those as the caller knows it: 'number edition
+-- fingerprint', with no fingerprint if it is dormant. The claims are the keys of the records that are written.
+-- An error undoes it all, and comes before any lock is let go of.
+create function readu.commit_claiming(
+  backend int, guarded bigint[], patience int, cleared bigint,
+  files bigint[], ids bytea[], lengths int[], data bytea, versions text[], drop_shared bigint[], drop_exclusive bigint[],
+  editions text[], claim_indexes bigint[], claim_ids bytea[], claim_keys bytea[],
+  out status text, out number bigint, out stamp bigint)
+language plpgsql as $$
+declare
+  kept boolean[];
+  inserted int;
+  clash record;
+begin
+  if guarded is not null then
+    select * into status, number, stamp from readu.guard(guarded, patience);
+    if status is not null then return; end if;
+  end if;
+  lock table readu.records in row exclusive mode;
+  perform from readu.indexes i where i.file = any (files) and i.is_unique for key share;
+  if (select count(*) <> cardinality(editions) or bool_or(
+      i.number || ' ' || i.edition <> all (editions) and (
+        i.built_to is not null or concat_ws(' ', i.number, i.edition, i.fingerprint) <> all (editions) or
+        exists (select from readu.keys k where k.index = i.number and k.key = ${STALE})))
+    from readu.indexes i where i.file = any (files) and i.is_unique)
+  then
+    raise 'the unique indexes have changed' using errcode = '${State.mustClaim}';
+  end if;
+  perform set_config('readu.claims', 'on', true);
+  select * into status, number, stamp
+    from readu.commit(backend, null, null, cleared, files, ids, lengths, data, versions, '{}', '{}');
+  if status is not null then return; end if;
+
+  -- A record may keep a key that it has, even one that a change to the item has made it share.
+  kept := array(select exists (select from readu.keys k where (k.index, k.key, k.id) = (c.index, c.key, c.id))
+    from unnest(claim_indexes, claim_keys, claim_ids) with ordinality c (index, key, id, place) order by place);
+  delete from readu.keys k using (select distinct * from unnest(claim_indexes, claim_ids)) c (index, id)
+    where k.index = c.index and k.id = c.id;
+  -- This waits for whoever is claiming the same key.
+  insert into readu.keys select c.index, c.key, c.id, not c.is_kept and c.key >= ${LEAST_CLAIM}
+    from unnest(claim_indexes, claim_keys, claim_ids, kept) c (index, key, id, is_kept) order by 1, 2
+    on conflict do nothing;
+  get diagnostics inserted = row_count;
+  select c.index, c.key, c.id, k.id as other into clash
+    from unnest(claim_indexes, claim_keys, claim_ids, kept) c (index, key, id, is_kept)
+    join readu.keys k on k.index = c.index and k.key = c.key and k.id <> c.id
+    where not c.is_kept and c.key >= ${LEAST_CLAIM} limit 1;
+  if found then
+    raise 'a unique key is taken' using errcode = '${State.keyTaken}',
+      detail = concat_ws(' ', clash.index, encode(clash.key, 'hex'), encode(clash.id, 'hex'), encode(clash.other, 'hex'));
+  elsif inserted < cardinality(claim_keys) then
+    raise 'a unique key has just been given up' using errcode = '${State.recordChanged}';
+  end if;
+  perform readu.commit(backend, null, null, null, '{}', '{}', '{}', '', '{}', drop_shared, drop_exclusive);
+end $$;
+
+-- Whoever may use the records may use these.
+do $$
+declare
+  granted record;
+begin
+  for granted in
+    select distinct case grantee when 0 then 'public' else grantee::regrole::text end as role,
+      case when privilege_type = 'SELECT' then 'select' else 'select, insert, update, delete' end as rights
+    from pg_class, aclexplode(relacl) where oid = 'readu.records'::regclass and privilege_type in ('SELECT', 'UPDATE')
+  loop
+    execute format('grant %s on readu.indexes, readu.keys to %s', granted.rights, granted.role);
+  end loop;
+end $$;
+
+update readu.format set version = 2;
+`;
