@@ -1,4 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+export { importAccount } from './accounts/import-account.js';
+export type { AccountProgress, AccountReport, ImportAccountOptions, ImportedFile, LeftOut } from './accounts/report.js';
 export { Database, type SharedDatabase, type UnlockOptions } from './database/database.js';
 export type { Field } from './database/fields.js';
 export { File, type Updated, type Updater, type Writable } from './database/file.js';

@@ -12,6 +12,7 @@ import { addExport } from './commands/export.js';
 import { addFiles } from './commands/files.js';
 import { addHold } from './commands/hold.js';
 import { addImport } from './commands/import.js';
+import { addImportAccount } from './commands/import-account.js';
 import { addLinkFile } from './commands/link-file.js';
 import { addList } from './commands/list.js';
 import { addLocks } from './commands/locks.js';
@@ -25,7 +26,7 @@ import { note } from './terminal/output.js';
 import { hidePasswords } from './terminal/passwords.js';
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
-  'Files:': [addCreateFile, addLinkFile, addDeleteFile, addFiles],
+  'Files:': [addCreateFile, addLinkFile, addImportAccount, addDeleteFile, addFiles],
   'Records:': [addRead, addWrite, addDelete, addList, addImport, addExport],
   'Queries:': [addQuery, addShell],
   'Locks:': [addLocks, addUnlock, addHold],

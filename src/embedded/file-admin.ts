@@ -13,6 +13,7 @@ import { makeTaggedFolder } from '../storage/database-folder.js';
 import { filesFolder, locksFolder, logFolder } from '../storage/database-format.js';
 import { ItemKind } from '../storage/frame.js';
 import type { Context } from './context.js';
+import { refuseHashedFolder } from './hashed-folders.js';
 
 export async function createFile(context: Context, definition: FileDefinition): Promise<boolean> {
   const { catalogue, store, internalLocks } = context;
@@ -62,6 +63,7 @@ export async function tagFolders({ catalogue, store }: Context, check: () => voi
 function resolveLink({ catalogue }: Context, path: string): Partial<CatalogueEntry> {
   if (!disk.stat(path)?.isDirectory()) throw new ReaduError('FILE_NOT_FOUND', `there is no folder at ${quote(path)}`);
   const real = disk.realPath(path);
+  refuseHashedFolder(real);
   const { root } = catalogue;
   const isInside = (folder: string): boolean =>
     `${real}/`.replaceAll('\\', '/').startsWith(`${folder}/`.replaceAll('\\', '/'));

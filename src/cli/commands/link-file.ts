@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import type { Command } from 'commander';
+import { refuseHashedFolder } from '../../embedded/hashed-folders.js';
 import { quote } from '../../errors.js';
 import type { LinkFileOptions } from '../../index.js';
 import { toFileName } from '../../records/ids.js';
@@ -18,6 +19,7 @@ export function addLinkFile(program: Command): void {
     if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
       throw new Failure(Exit.notFound, `there is no folder ${quote(folder)}`);
     }
+    refuseHashedFolder(folder);
     await withDatabase(command, (db) => db.linkFile(name, folder, options), { create: true });
     await print(options.ifNotExists ? `File ${quote(name)} is ready.` : `Linked file ${quote(name)}.`);
   });
