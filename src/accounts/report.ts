@@ -5,7 +5,7 @@ export interface ImportAccountOptions {
   encoding?: string | undefined;
   /** Reads and checks everything, and writes nothing. */
   dryRun?: boolean | undefined;
-  /** Ends the import. The file under way is deleted, and those before it stay. */
+  /** Ends the import. The file or dictionary under way is removed, and those before it stay. */
   signal?: AbortSignal | undefined;
   onProgress?: ((progress: AccountProgress) => void) | undefined;
 }

@@ -6,7 +6,7 @@ import { DynArray } from '../records/dyn-array.js';
 import type { Incoming } from './reading.js';
 import { Refusal } from './refusals.js';
 
-type Batches = AsyncIterable<readonly Incoming[]> | Iterable<readonly Incoming[]>;
+type Batches = AsyncIterable<readonly Incoming[]>;
 
 const LABEL = { label: 'readu import-account' };
 

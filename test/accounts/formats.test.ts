@@ -127,7 +127,14 @@ test("a directory file's lines become fields, and what is no record is reported"
   const image = '\x89PNG\r\n\x00\n';
   const { db, report } = await imported(
     account({
-      BP: { 'a%Sb': 'one\ntwo\xfdthree\n', 'x,y': 'one\r\n\r\nthree\r\n', LOGO: image, '.keep': '', old: {} },
+      BP: {
+        'a%Sb': 'one\ntwo\xfdthree\n',
+        'x,y': 'one\r\n\r\nthree\r\n',
+        LOGO: image,
+        '.keep': '',
+        old: {},
+        HASHED: staticFile({}),
+      },
       'BP]D': { NAME: 'D\n1\n' },
       'BP]MOLD': { A: 'part' },
     }),
@@ -138,6 +145,7 @@ test("a directory file's lines become fields, and what is no record is reported"
   for (const name of ['DICT BP', 'DICT BP,OLD']) expect(await stored(db, name)).toEqual({ NAME: marked('D^1') });
   expect(reasons(report)).toEqual({
     'BP .keep': 'a hidden file is not a record',
+    'BP HASHED': expect.stringMatching(/^UNSUPPORTED: a hashed file among records/),
     'BP old': 'a subfolder is not a record',
   });
   expect(report.files[0]).toMatchObject({ notUtf8: 1, converted: 0, notes: ['1 binary, not split into fields'] });

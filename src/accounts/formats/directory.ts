@@ -2,6 +2,7 @@
 import { decodeDirectoryRecord } from '../../records/directory-format.js';
 import { MAX_BYTES } from '../../records/elements.js';
 import { NO_CONVERSION } from '../../records/encodings.js';
+import { signatureOf } from '../../records/signatures.js';
 import type { AccountFolder, Place } from '../account-folder.js';
 import type { RawText } from '../raw-text.js';
 import { overLargest, toRefusal } from '../refusals.js';
@@ -48,6 +49,9 @@ function readRecord(id: RawText, place: Place): SourceRecord | Stray {
     using part = new Part(place);
     if (part.size > MAX_BYTES) throw overLargest();
     const stored = part.read(0, part.size);
+    if (signatureOf(stored)?.vendor === 'UniVerse') {
+      return { id, reason: "a hashed file among records. Move it to the account's own folder", code: 'UNSUPPORTED' };
+    }
     // Object code and images have no lines, and would not survive being given some.
     if (stored.includes(0)) return { id, bytes: stored, isBinary: true };
     return { id, bytes: decodeDirectoryRecord(stored, { delimiter: 'newline', marks: true }, NO_CONVERSION) };
