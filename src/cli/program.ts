@@ -8,11 +8,13 @@ import { addCreateFile } from './commands/create-file.js';
 import { addDelete } from './commands/delete.js';
 import { addDeleteFile } from './commands/delete-file.js';
 import { addDemo } from './commands/demo.js';
+import { addExplain } from './commands/explain.js';
 import { addExport } from './commands/export.js';
 import { addFiles } from './commands/files.js';
 import { addHold } from './commands/hold.js';
 import { addImport } from './commands/import.js';
 import { addImportAccount } from './commands/import-account.js';
+import { addCreateIndex, addDropIndex, addIndexes } from './commands/indexes.js';
 import { addLinkFile } from './commands/link-file.js';
 import { addList } from './commands/list.js';
 import { addLocks } from './commands/locks.js';
@@ -28,7 +30,7 @@ import { hidePasswords } from './terminal/passwords.js';
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'Files:': [addCreateFile, addLinkFile, addImportAccount, addDeleteFile, addFiles],
   'Records:': [addRead, addWrite, addDelete, addList, addImport, addExport],
-  'Queries:': [addQuery, addShell],
+  'Queries:': [addQuery, addShell, addExplain, addCreateIndex, addDropIndex, addIndexes],
   'Locks:': [addLocks, addUnlock, addHold],
   'Upkeep:': [addVerify, addCompact, addBackup, addCopy],
   'Trying it:': [addDemo, addConformance],

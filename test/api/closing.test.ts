@@ -20,7 +20,7 @@ function fileArguments(method: string) {
   if (method.startsWith('writev')) return ['R', 1, 'x'];
   if (method.includes('write')) return ['R', ['x']];
   if (method === 'update') return ['R', () => ['x']];
-  return /^(file|select|find|count|clear|releaseAll)/.test(method) ? [] : ['R'];
+  return /^(file|select|find|count|explain|clear|releaseAll)/.test(method) ? [] : ['R'];
 }
 
 test.each(['file', 'session', 'db'])('every method of a file throws once the %s is closed', async (closed) => {

@@ -2,18 +2,26 @@ import { type Database, openTemporary } from 'readu';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { sortKey } from '../../build/query/sorting/keys.js';
 import { DATASET, loadDataset } from '../dictionary/support.js';
-import { AGREED, compare, DEPARTURES } from './recordings.js';
+import { AGREED, compare, DEPARTURES, indexEverything } from './recordings.js';
 
 let db: Database;
+let indexed: Database;
 beforeAll(async () => {
-  db = await openTemporary({ emulation: 'qm' });
-  await loadDataset(db);
+  [db, indexed] = [await openTemporary({ emulation: 'qm' }), await openTemporary({ emulation: 'qm' })];
+  for (const each of [db, indexed]) await loadDataset(each);
+  await indexEverything(indexed);
 });
-afterAll(() => db.close());
+afterAll(() => Promise.all([db.close(), indexed.close()]));
 
 test.each(AGREED.map((line) => [line.sentence, line]))('%s', async (_, line) => {
   const { seen, expected } = await compare(db, line);
   expect(seen).toEqual(expected);
+  expect((await compare(indexed, line)).seen).toEqual(expected);
+});
+
+test('many of those sentences use an index', async () => {
+  const explained = await Promise.all(AGREED.map(({ sentence }) => indexed.explain(sentence).catch(() => ({}))));
+  expect(explained.filter(({ reads }) => reads === 'index').length).toBeGreaterThan(200);
 });
 
 test.each(Object.entries(DEPARTURES))('readu departs from OpenQM in %s', async (sentence, expected) => {

@@ -1,6 +1,6 @@
 // OpenQM's recorded answers to sentences, for any engine.
 import type { Database } from 'readu';
-import { recorded } from '../dictionary/support.js';
+import { DATASET, recorded } from '../dictionary/support.js';
 
 /** Recorded sentences that readu answers otherwise on purpose, each with a part of its answer. */
 export const DEPARTURES = {
@@ -11,6 +11,17 @@ export const DEPARTURES = {
   'LIST ORDERS WITH @ID BETWEEN 946 952 BY.DSND A.PLACED BY KEY CLOCK DUE': '["948","15:30:00","1234631.98"]',
 };
 export const AGREED = recorded('queries').filter(({ suspect, sentence }) => !suspect && !(sentence in DEPARTURES));
+
+/** Indexes each item that can be. */
+export async function indexEverything(db: Database): Promise<void> {
+  for (const [file, { dictionary }] of Object.entries(DATASET)) {
+    for (const name of Object.keys(dictionary)) {
+      await db.createIndex(file, name).catch((error) => {
+        if (error.code !== 'DICTIONARY') throw error;
+      });
+    }
+  }
+}
 
 const cellText = (cell) =>
   [cell]

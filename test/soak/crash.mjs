@@ -1,10 +1,13 @@
-// Kills processes that are moving money, also during compaction and recovery. Usage: crash.mjs [rounds]
+// Kills processes that are moving money in indexed files, also during compaction and recovery. Usage: crash.mjs [rounds]
 import assert from 'node:assert/strict';
 import { randomInt } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { playCrashRounds } from '../storage/support/crash-rounds.mjs';
+
+/** Enough for the indexes to be saved, and loaded again after the kills. */
+const IDLE_RECORDS = 1100;
 
 const rounds = Number(process.argv[2] ?? 1000);
 assert.ok(Number.isInteger(rounds) && rounds >= 4, 'the number of rounds must be a whole number, 4 or more');
@@ -20,7 +23,7 @@ function onRound(round, { kills, transfers }) {
 }
 
 console.log(`READU_SEED=${seed}; after a failure the database stays in ${path}`);
-const { kills } = await playCrashRounds({ path, rounds, seed, onRound });
+const { kills } = await playCrashRounds({ path, rounds, seed, idleRecords: IDLE_RECORDS, onRound });
 assert.ok(Math.min(kills.compaction, kills.recovery) >= Math.floor(rounds / 4), 'too few kills landed where aimed');
 rmSync(path, { recursive: true });
 console.log('The total never changed, no acknowledged transfer was lost, and verify was clean after every round.');

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createMemory, GuardedMemory } from '../../build/shared/guarded-memory.js';
+import { FileWalk } from '../../build/storage/file-walk.js';
 import { fillKey, inlineId, newKey } from '../../build/storage/keys.js';
 import { RecordIndex } from '../../build/storage/record-index.js';
 import { Node, State } from '../../build/storage/store-layout.js';
@@ -10,7 +11,7 @@ const keyOf = (number: number) => fillKey(newKey(), (number % 3) - 1, String(num
 
 /** The index beside a Map from a key's number to its item's length. */
 function pair(seed: number) {
-  const memory = new GuardedMemory(createMemory(State.nodes, 2 ** 24), 2, () => {});
+  const memory = new GuardedMemory(createMemory(State.pages, 2 ** 24), 2, () => {});
   memory.words[State.hashSeed] = seed;
   const index = new RecordIndex(memory);
   const model = new Map<number, number>();
@@ -48,32 +49,69 @@ test('the index agrees with a Map, and a change that is undone leaves no trace',
     expect(index.liveBytes).toBe([...model.values()].reduce((sum, length) => sum + length, 0));
     const pending = [...model.keys()].filter((number) => number % 3 === 0);
     expect(memory.words[State.pending]).toBe(pending.length);
-    expect(index.select(Node.key, -1, -1).map(numberAt).sort()).toEqual(pending.sort());
+    expect(index.nodesOf(-1).map(numberAt).sort()).toEqual(pending.sort());
   });
   fc.assert(property, runs(60));
 });
 
-test('a scan sees each key that stays exactly once, and none twice, while the index grows', () => {
-  const between = fc.array(fc.array(change, { maxLength: 12, size: 'max' }), { maxLength: 40, size: 'max' });
+test('a cleared file is empty at once, and its memory is used again', () => {
+  const { memory, index, apply } = pair(1);
+  const fill = () => {
+    for (let number = 2; number < 30_000; number += 3) apply([number, 10]);
+  };
+  fill();
+  apply([1, 7]);
+  const pages = memory.words[State.pageCount];
+  index.clear(1);
+  expect([index.find(keyOf(2)), index.nodesOf(1), memory.words[State.records] > 5000]).toEqual([0, [], true]);
+  fill();
+  index.sweepAll();
+  expect([memory.words[State.records], index.liveBytes, index.nodesOf(1).length]).toEqual([10_001, 100_007, 10_000]);
+  expect(memory.words[State.pageCount]).toBeLessThanOrEqual(pages + 2);
+});
+
+test('a scan sees each key that stays exactly once, and none twice, through changes, clears and loads', () => {
+  const between = fc.array(fc.oneof({ weight: 30, arbitrary: change }, fc.constantFrom('load', 'clear other')), {
+    maxLength: 30,
+    size: 'max',
+  });
   const property = fc.property(
     fc.integer(),
-    fc.array(change, { maxLength: 70, size: 'max' }),
-    between,
+    fc.array(change, { minLength: 100, maxLength: 400, size: 'max' }),
+    fc.array(between, { maxLength: 40, size: 'max' }),
     (seed, before, during) => {
-      const { index, model, numberAt, apply } = pair(seed);
+      const { memory, index, model, numberAt, apply } = pair(seed);
       for (const each of before) apply(each);
-      const staying = new Set(model.keys());
+      const staying = new Set([...model.keys()].filter((number) => number % 3 === 2));
       const seen: number[] = [];
-      for (let cursor = 0, step = 0; cursor < 2 ** 32; step++) {
-        expect(step).toBeLessThan(2 * KEYS);
-        cursor = index.scanBucket(cursor, (node) => seen.push(numberAt(node)));
-        for (const each of during[step] ?? []) {
-          apply(each);
-          if (each[1] === null) staying.delete(each[0]);
+      const walk = new FileWalk({ memory, index }, 1);
+      for (let step = 0; !walk.isDone; step++) {
+        expect(step).toBeLessThan(KEYS);
+        walk.step(
+          (nodes, count) =>
+            Array.from(nodes.subarray(0, Math.min(count, 3)), (node) => seen.push(numberAt(node))).length,
+        );
+        for (const each of walk.isDone ? [] : (during[step] ?? [])) {
+          if (each === 'clear other') {
+            index.clear(0);
+            for (const number of model.keys()) if (number % 3 === 1) model.delete(number);
+          } else if (each === 'load') {
+            // As a replay does, it meets records that were deleted once and written again.
+            index.beginLoad();
+            for (const [number, length] of [...model].reverse())
+              for (const to of [1, null, length]) apply([number, to]);
+            for (const to of [1, null]) apply([KEYS + 2, to]);
+            index.endLoad();
+          } else {
+            apply(each);
+            if (each[1] === null) staying.delete(each[0]);
+          }
+          memory.commit();
         }
       }
       expect(new Set(seen).size).toBe(seen.length);
       expect([...staying].filter((number) => !seen.includes(number))).toEqual([]);
+      expect(memory.words[State.records]).toBe(model.size);
     },
   );
   fc.assert(property, runs(150));

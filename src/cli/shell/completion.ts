@@ -3,6 +3,8 @@ import { KEYWORD_NAMES, VERBS } from '../../query/sentence/keywords.js';
 import { printable } from '../terminal/text.js';
 import { isSentence } from './lines.js';
 
+const COMMANDS_WITH_ITEMS = ['list', 'create-index', 'drop-index'];
+
 /** What the last word of `line` could become, and that word, as readline wants them. */
 export async function complete(
   line: string,
@@ -31,7 +33,7 @@ async function namesAfter(
   const isDictionary = rest[0]?.toUpperCase() === 'DICT';
   if (rest.length === Number(isDictionary)) return await db.listFiles();
   const takesSentence = isSentence(first);
-  if (!takesSentence && first !== 'list') return [];
+  if (!takesSentence && !COMMANDS_WITH_ITEMS.includes(first)) return [];
   const items = isDictionary ? [] : (await db.file(rest[0]).dictionary()).items.map(({ name }) => name);
   return takesSentence ? [...items, ...KEYWORD_NAMES] : items;
 }

@@ -1,13 +1,15 @@
 // Moves a whole database through the public API, so that either side can be any engine.
 import { describeRecord, errorCode, quote } from '../../errors.js';
-import type { Database, FileDefinition, Session } from '../../index.js';
+import type { Database, FileDefinition, IndexInfo, Session } from '../../index.js';
 import { asBuffer } from '../../records/bytes.js';
 import { DICTIONARY_PREFIX } from '../../records/ids.js';
+import { buildIndex } from '../commands/indexes.js';
 import type { AnyFile } from '../connect.js';
-import { Exit, Failure, withOutcome } from '../failure.js';
+import { Exit, Failure, messageOf, withOutcome } from '../failure.js';
 import { takeLock } from '../locking.js';
 import type { WaitOptions } from '../options.js';
 import { bytesOf, countRecords, type Entry, scan } from '../scan.js';
+import { note } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
 
 export interface CopyOptions extends WaitOptions {
@@ -47,6 +49,7 @@ export async function copyDatabase(source: Database, target: Database, options: 
     await passes.copy(writing);
     const counts = await passes.verify();
     await compareCatalogues(source, target);
+    for (const index of await source.listIndexes()) await copyIndex(target, index, options.signal);
     const sum = (parity: number): number =>
       counts.reduce((total, count, at) => total + (at % 2 === parity ? count : 0), 0);
     return { files: definitions.length, records: sum(0), dictionaryItems: sum(1) };
@@ -134,6 +137,20 @@ class Passes {
       }
     }
     return counts;
+  }
+}
+
+/** A change to an index's item can have left it in a state that cannot be made anew. That is no reason to lose the copy. */
+async function copyIndex(target: Database, index: IndexInfo, signal: AbortSignal): Promise<void> {
+  try {
+    await buildIndex(target, index, signal);
+  } catch (error) {
+    const isRepeated = errorCode(error) === 'DUPLICATE_KEY';
+    if (!isRepeated && errorCode(error) !== 'DICTIONARY') throw error;
+    if (isRepeated) await buildIndex(target, { ...index, unique: false }, signal);
+    note(
+      `readu: ${messageOf(error)}. The copy ${isRepeated ? 'has the index, but not as a unique one' : 'lacks the index'}.`,
+    );
   }
 }
 

@@ -52,6 +52,34 @@ export class Bank {
     });
   }
 
+  /** Gives a hashed file an index of the balances and a unique one. `padding` idle records make them worth saving. */
+  static async addIndexes(db, name, padding) {
+    await db.file(`DICT ${name}`).write('STATEMENT', ['I', '@ID : "/" : @RECORD<1>']);
+    await db.createIndex(name, 'F1');
+    await db.createIndex(name, 'STATEMENT', { unique: true });
+    await db.transaction(async () => {
+      for (let idle = 0; idle < padding; idle++) await db.file(name).write(`i${idle}`, [OPENING_BALANCE + (idle % 90)]);
+    });
+  }
+
+  /** While the accounts are locked. The tellers' counts are not, and are left out. */
+  async #auditIndexes(balances) {
+    for (const [at, { file, id }] of this.accounts.entries()) {
+      const [near, exact] = [
+        { F1: { between: [balances[at], balances[at] + 3] } },
+        { STATEMENT: `${id}/${balances[at]}` },
+      ];
+      const where = at % 2 && (await file.dictionary()).items.length > 0 ? exact : near;
+      if ((await file.explain({ where })).reads !== 'index') continue;
+      const [indexed, scanned] = [[], []];
+      for await (const hit of file.find({ where })) if (!hit.id.startsWith('teller')) indexed.push(hit.id);
+      for await (const hit of file.find({ where: { $not: { $not: where } } }))
+        if (!hit.id.startsWith('teller')) scanned.push(hit.id);
+      assert.ok(indexed.includes(id), `an index has lost ${id}`);
+      assert.deepEqual(indexed, scanned, 'an index has changed an answer');
+    }
+  }
+
   /** Checks every balance, given each teller's last acknowledged transfer. Gives each teller's count. */
   async audit(acknowledged) {
     const balances = [];
@@ -59,6 +87,7 @@ export class Bank {
     const counts = [];
     for (const teller of acknowledged.keys())
       counts.push(Number((await this.files[0].readv(`teller${teller}`, 1)).value));
+    await this.#auditIndexes(balances);
     await this.session.releaseAll();
 
     const total = balances.reduce((sum, balance) => sum + balance);

@@ -90,12 +90,14 @@ class CrashRounds {
 }
 
 /** Gives the number of kills by where they landed, and of transfers. Throws at the first broken promise. */
-export async function playCrashRounds({ path, rounds, seed, onRound = () => {} }) {
+export async function playCrashRounds({ path, rounds, seed, idleRecords = 0, onRound = () => {} }) {
   const game = new CrashRounds(path, seed);
   await game.withDatabase(async (db) => {
     await db.createFile('BANK1', { type: 'hashed' });
     await db.createFile('BANK2', { type: 'directory' });
     await db.createFile('BANK3', { type: 'hashed' });
+    await Bank.addIndexes(db, 'BANK3', idleRecords);
+    await db.createIndex('BANK1', 'F1');
     await (await Bank.open(db)).fund();
   });
   const tally = () => ({ kills: game.kills, transfers: game.acknowledged.reduce((sum, count) => sum + count) });
