@@ -15,6 +15,7 @@ import { comparison, DEFAULTS, speed } from './harness/compare.mjs';
 import { figure } from './harness/figure.mjs';
 import { POSTGRES_ROWS } from './postgres.mjs';
 import { death } from './rows/death.mjs';
+import { search } from './rows/search.mjs';
 import { storage } from './rows/storage.mjs';
 
 const WITH_REFERENCES = [...DATABASES, lmdbWritemap, floor];
@@ -79,6 +80,7 @@ export const ROWS = [
   }),
   death,
   storage,
+  search,
   // They need a PostgreSQL server program, which the other rows do not.
   ...POSTGRES_ROWS.map((row) => ({ ...row, optional: true })),
 ];

@@ -11,6 +11,7 @@ import { DynArray } from '../records/dyn-array.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
 import { nextTurn, turnIsDue } from './fairness.js';
 import { FileSearch, type Found, findFile } from './file-search.js';
+import { flatten } from './flatten.js';
 import { abortSignal, checkOptions, ENCODING_RULES, type Rules, wholeNumber } from './options.js';
 import { DictionaryFiles, type FileReader, type Readers } from './readers.js';
 
@@ -41,10 +42,15 @@ async function load(): Promise<NonNullable<typeof loaded>> {
 /** By engine and file, the dictionary that the last query read. */
 const dictionaries = new WeakMap<object, Map<number, { version: number; items: ItemSet }>>();
 
-export function pauseOf(readers: Readers, { signal }: QueryOptions): Pause {
+function checkWanted(readers: Readers, options: QueryOptions | undefined): void {
+  const signal = options?.signal;
+  if (signal?.aborted) throw new ReaduError('ABORTED', 'the query was aborted', { cause: signal.reason });
+  readers.checkOpen();
+}
+
+export function pauseOf(readers: Readers, options: QueryOptions): Pause {
   return () => {
-    if (signal?.aborted) throw new ReaduError('ABORTED', 'the query was aborted', { cause: signal.reason });
-    readers.checkOpen();
+    checkWanted(readers, options);
     return turnIsDue() ? nextTurn() : undefined;
   };
 }
@@ -138,18 +144,23 @@ export async function explainFind(reader: FileReader, options: FindOptions = {})
   }
 }
 
-export async function* find(reader: FileReader, options: FindOptions = {}): AsyncGenerator<Hit, void> {
+export function find(reader: FileReader, options?: FindOptions): AsyncIterableIterator<Hit> {
+  return flatten(
+    findBatches(reader, options),
+    ({ hit }) => hit,
+    () => checkWanted(reader.others, options),
+  );
+}
+
+async function* findBatches(
+  reader: FileReader,
+  options: FindOptions = {},
+): AsyncGenerator<readonly { hit: Hit }[], void> {
   try {
     checkOptions(options, FIND_RULES);
     const pause = pauseOf(reader.others, options);
     const file = await toQueryFile(reader, options, pause);
-    for await (const batch of await (loaded ?? (await load())).findHits(file, options, pause)) {
-      for (const { hit } of batch) {
-        yield hit;
-        const paused = pause();
-        if (paused) await paused;
-      }
-    }
+    for await (const batch of await (loaded ?? (await load())).findHits(file, options, pause)) yield batch;
   } catch (error) {
     throw toReaduError(error, reader.name);
   }

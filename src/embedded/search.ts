@@ -106,9 +106,12 @@ export class EmbeddedSearch implements Searching {
         const chosen = pass.probes && this.choose(file, pass.probes);
         pass.place = { walk: new FileWalk(store, file.key, chosen), reader: new BulkReader(store), isChosen: !!chosen };
       }
-      const { walk, reader } = pass.place;
+      const { walk, reader, isChosen } = pass.place;
       const visitor = new Collector(this.source, file, pass, pass.place, batch);
-      walk.step((nodes, count) => reader.visit(nodes, count, visitor));
+      walk.step((nodes, count) => {
+        if (isChosen) store.cache.prefetch(nodes, count);
+        return reader.visit(nodes, count, visitor);
+      });
       pass.isDone = walk.isDone;
     });
     file.checkExists();

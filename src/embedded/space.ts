@@ -56,6 +56,7 @@ export class Space {
   /** Gives back all that can be. */
   async compactAll(): Promise<void> {
     const { store } = this;
+    await store.sweep();
     // Under the lock, which only a member can have.
     await this.internalLocks.with([SPACE_LOCK], () => store.roll());
     const limit = store.position().segment;

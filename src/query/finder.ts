@@ -16,7 +16,7 @@ export async function countHits(file: QueryFile, options: CountOptions, pause: P
 }
 
 /** The record itself is sorted, since one that was read again might no longer match. */
-const keepRecord: Keep = ({ id, record }) =>
+const keepRecord: Keep = ({ hit: { id, record } }) =>
   record instanceof DynArray
     ? [id, 'bytes', fromBytes(DynArray.bytesOf(record))]
     : [id, 'json', JSON.stringify(record)];

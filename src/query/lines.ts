@@ -1,5 +1,6 @@
 // WHEN and BY.EXP, which take a record apart into the lines of an association.
 import { type Marked, SM, VM } from '../dictionary/values/marked.js';
+import type { Hit } from './answers.js';
 import { type Predicate, predicateOf } from './predicates.js';
 import { type Condition, type Selection, termsOf } from './query.js';
 import type { Slots, Values } from './slots.js';
@@ -10,6 +11,7 @@ export type Position = [value: number, subvalue: number];
 
 /** A record as it is listed or, after BY.EXP, one line of it. */
 export interface Entry {
+  readonly hit: Hit;
   readonly values: Values;
   readonly position?: Position;
 }
@@ -31,7 +33,8 @@ class Association {
   ) {}
 
   /** None if no line passes. */
-  *entries({ values, position }: Entry): Generator<Entry, void> {
+  *entries(entry: Entry): Generator<Entry, void> {
+    const { hit, values } = entry;
     this.own ??= this.slots.all.flatMap(({ term }, slot) => (associationOf(term) === this.name ? slot : []));
     const { own } = this;
     const fields = own.map((slot) => values[slot].split(VM));
@@ -46,7 +49,7 @@ class Association {
       const longest = fields.reduce((one, other) => (other.length > one.length ? other : one));
       const lines = [...longest.keys()].filter((line) => passes(withFields((field) => field[line] ?? '')));
       const shown = withFields((field) => lines.map((line) => field[line] ?? '').join(VM));
-      if (lines.length > 0) yield position ? { values: shown, position } : { values: shown };
+      if (lines.length > 0) yield { ...entry, values: shown };
       return;
     }
     for (const [line, value] of fields[own.indexOf(this.exploded)].entries()) {
@@ -57,18 +60,18 @@ class Association {
           const subvalues = parts.get(field) as Marked[];
           return (subvalue > 0 && subvalues.length > 1 ? subvalues[subvalue - 1] : field[line]) ?? '';
         });
-        if (passes(picked)) yield { values: picked, position: [line + 1, subvalue] };
+        if (passes(picked)) yield { hit, values: picked, position: [line + 1, subvalue] };
       }
     }
   }
 }
 
-/** Gives what makes a record's entries. It must be called only once every slot has been numbered. */
+/** Gives what makes a record's entries, or undefined if each has just its own. It must be called only once every slot has been numbered. */
 export async function splitterOf(
   { lineFilters, exploded }: Selection,
   vocabulary: Vocabulary,
   slots: Slots,
-): Promise<(values: Values) => Iterable<Entry>> {
+): Promise<((entry: Entry) => Iterable<Entry>) | undefined> {
   const associations = new Map<string, Association>();
   const associationFor = (term: Term): Association => {
     const name = associationOf(term);
@@ -88,7 +91,7 @@ export async function splitterOf(
     if (step === steps.length) yield entry;
     else for (const part of steps[step].entries(entry)) yield* split(part, step + 1);
   }
-  return steps.length === 0 ? (values) => [{ values }] : (values) => split({ values }, 0);
+  return steps.length === 0 ? undefined : (entry) => split(entry, 0);
 }
 
 function subjectOf(condition: Condition): Term {

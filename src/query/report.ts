@@ -56,8 +56,8 @@ export class Report {
     const { slots } = selector;
     const wanted = [...columns.map(({ term }) => slots.stored(term)), ...columns.map(({ term }) => slots.shown(term))];
     let last: Detail | undefined;
-    for await (const [id, ...values] of selector.run((hit, entry) => [
-      hit.id,
+    for await (const [id, ...values] of selector.run((entry) => [
+      entry.hit.id,
       ...wanted.map((slot) => entry.values[slot]),
     ])) {
       const detail = { id, stored: values.slice(0, columns.length), shown: values.slice(columns.length) };

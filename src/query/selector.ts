@@ -1,5 +1,6 @@
 // Reads a file, keeps what passes, and puts it in order.
 import { fromText, type Marked } from '../dictionary/values/marked.js';
+import type { MaybePromise } from '../engine/engine.js';
 import { toReaduError } from '../errors.js';
 import type { Explanation, Hit } from './answers.js';
 import { type Entry, splitterOf } from './lines.js';
@@ -15,16 +16,11 @@ import type { QueryFile } from './term.js';
 export type Pause = () => Promise<void> | undefined;
 
 /** What the caller keeps of an entry, as text, since it may have to be put on the disk. */
-export type Keep = (hit: Hit, entry: Entry) => string[];
+export type Keep = (entry: Entry) => string[];
 
 export interface Page {
   readonly limit?: number | undefined;
   readonly after?: Hit | undefined;
-}
-
-/** An entry, with its record. */
-export interface Taken extends Entry {
-  readonly hit: Hit;
 }
 
 const NO_RECORD = {};
@@ -66,7 +62,7 @@ export class Selector {
   }
 
   /** In batches, in the order of the file or of the ids that were given. */
-  async unsorted(): Promise<AsyncGenerator<Taken[], void>> {
+  async unsorted(): Promise<AsyncGenerator<Entry[], void>> {
     return this.select(await this.planner.plan());
   }
 
@@ -103,7 +99,7 @@ export class Selector {
     if (this.sorts) return yield* this.sorted(keep);
     for await (const batch of await this.unsorted()) {
       for (const entry of batch) {
-        yield keep(entry.hit, entry);
+        yield keep(entry);
         const paused = this.pause();
         if (paused) await paused;
       }
@@ -127,48 +123,59 @@ export class Selector {
         const key = this.keyOf(entry.values) + tie + numberKey(count++);
         if (key <= least) continue;
         if (key < bound || key.startsWith(bound)) sure++;
-        const waiting = sorter.add([key, ...keep(entry.hit, entry)]) ?? this.pause();
+        const waiting = sorter.add([key, ...keep(entry)]) ?? this.pause();
         if (waiting) await waiting;
       }
     }
     return sure;
   }
 
-  private async *select(plan: Plan | undefined): AsyncGenerator<Taken[], void> {
-    const { file, selection, slots, stages, pause } = this;
-    const split = await splitterOf(selection, file.vocabulary, slots);
+  private async *select(plan: Plan | undefined): AsyncGenerator<Entry[], void> {
+    const { file, selection, pause } = this;
+    const split = await splitterOf(selection, file.vocabulary, this.slots);
     let left = selection.first ?? Infinity;
     if (left === 0) return;
     for await (const hits of this.source(plan)) {
-      let batch: Taken[] = [];
-      records: for (const hit of hits) {
+      let batch: Entry[] = [];
+      for (let at = 0; at < hits.length && left > 0; at++) {
         const paused = pause();
         if (paused) await paused;
-        const values: Values = [];
-        let isTaken = false;
+        const whole: Entry = { hit: hits[at], values: [] };
         try {
-          for (const { passes, end } of stages) {
-            const filled = slots.fill(values, hit, end);
-            if (filled) await filled;
-            if (!passes(values)) continue records;
+          const passes = this.test(whole, 0);
+          if (passes !== true && !(passes && (await passes))) continue;
+          if (!split) {
+            batch.push(whole);
+            left--;
+            continue;
           }
-          const filled = slots.fill(values, hit, slots.all.length);
-          if (filled) await filled;
-          for (const entry of split(values)) {
+          let isTaken = false;
+          for (const entry of split(whole)) {
             isTaken = true;
-            if (batch.push({ hit, ...entry }) < BATCH_ENTRIES) continue;
+            if (batch.push(entry) < BATCH_ENTRIES) continue;
             yield batch;
             batch = [];
             await pause();
           }
+          if (isTaken) left--;
         } catch (error) {
-          throw toReaduError(error, file.name, hit.id);
+          throw toReaduError(error, file.name, whole.hit.id);
         }
-        if (isTaken && --left === 0) break;
       }
       if (batch.length > 0) yield batch;
       if (left === 0) return;
     }
+  }
+
+  /** Whether a record passes the stages from this one on. If so, all its slots are filled. */
+  private test(entry: Entry, first: number): MaybePromise<boolean> {
+    const { slots, stages } = this;
+    for (let stage = first; stage <= stages.length; stage++) {
+      const filled = slots.fill(entry.values, entry.hit, stage < stages.length ? stages[stage].end : slots.all.length);
+      if (filled) return filled.then(() => this.test(entry, stage));
+      if (stage < stages.length && !stages[stage].passes(entry.values)) return false;
+    }
+    return true;
   }
 
   private source(plan: Plan | undefined): AsyncIterable<Hit[]> {

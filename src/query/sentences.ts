@@ -100,8 +100,8 @@ async function* listEntries(
   counter: Counted,
 ): AsyncGenerator<QueryRow, void> {
   const slot = saving && selector.slots.stored(saving.term);
-  const keep: Keep = ({ id }, { values, position }) => [
-    id,
+  const keep: Keep = ({ hit, values, position }) => [
+    hit.id,
     slot === undefined ? '' : values[slot],
     ...(position ?? []).map(String),
   ];

@@ -12,6 +12,8 @@ const SLAB_BYTES = 16_384;
 const LARGEST_CACHED = 2 ** 20;
 /** Copying words in a loop beats Node's copy out of shared memory up to this length. */
 const LARGEST_LOOP_COPY = 1024;
+const LINE_WORDS = 16;
+const PREFETCHED_WORDS = 4 * LINE_WORDS;
 
 let slab = new ArrayBuffer(0);
 let slabWords = new Int32Array(slab);
@@ -21,6 +23,8 @@ let slabUsed = 0;
 export class RecordCache {
   private words: Int32Array;
   bytes: Buffer;
+  /** Only so that the reads of {@link prefetch} are not optimised away. */
+  prefetched = 0;
   private readonly largest: number;
 
   constructor(
@@ -46,6 +50,18 @@ export class RecordCache {
   startOf(node: number): number {
     const slot = this.slotOf(node);
     return slot < 0 ? -1 : (slot + Slot.size) * 4;
+  }
+
+  /** Reads from each record's memory in one tight loop, so that the processor waits for them all at once. */
+  prefetch(nodes: Int32Array, count: number): void {
+    const { words } = this;
+    const last = words.length - 1;
+    let sum = 0;
+    for (let at = 0; at < count; at++) {
+      const slot = Math.max(0, this.slotOf(nodes[at]));
+      for (let word = 0; word < PREFETCHED_WORDS; word += LINE_WORDS) sum ^= words[Math.min(slot + word, last)];
+    }
+    this.prefetched = sum;
   }
 
   lengthAt(start: number): number {

@@ -21,7 +21,7 @@ function measure(args) {
 }
 
 test('each kind of row runs on readu, with its totals right', () => {
-  const names = ['processes', 'held', 'read', 'readl', 'transfer', 'million', 'storage'];
+  const names = ['processes', 'held', 'read', 'readl', 'transfer', 'million', 'storage', 'search'];
   const rows = measure(`--rows ${names} --records 200 --only readu,readu-tenth`);
   expect(rows.map((row) => row.name)).toEqual(names);
   for (const row of rows) expect(row.figures.length).toBeGreaterThan(0);

@@ -26,7 +26,7 @@ export function addCreateIndex(program: Command): void {
 
 export async function buildIndex(db: Database, { file, name, unique }: IndexInfo, signal: AbortSignal): Promise<void> {
   const progress = new Progress();
-  const onProgress = (done: number, total: number): void => progress.show('Indexing ', done, done / total);
+  const onProgress = (done: number, total: number): void => progress.show('Indexing', done, done / total);
   try {
     await db.createIndex(file, name, { unique, signal, onProgress });
   } finally {

@@ -1,5 +1,6 @@
 // A copy of one secondary index on disk, which saves reading the records. docs/formats/keys.md has the layout.
-import { checksum, crc32 } from '../../os/checksum.js';
+import { createHash } from 'node:crypto';
+import { checksum } from '../../os/checksum.js';
 import { disk, Open } from '../../os/disk.js';
 import { readInto, withFile } from '../../os/files.js';
 import { ifOffered, randomWord } from '../../os/machine.js';
@@ -52,7 +53,9 @@ export function keyMarkAt(segments: Segments, name: string, { segment, offset }:
   const length = Math.min(CHECKED_BYTES, offset - FIRST_FRAME);
   const last = readInto(fd, Buffer.allocUnsafe(length), offset - length);
   if (last.length < length) return undefined;
-  return { segment, offset, check: crc32(last, crc32(marker, crc32(name))) | 0, salt: randomWord() | 1 };
+  // Not a CRC, in which a frame's own would cancel out all that it covers.
+  const check = createHash('sha256').update(name).update(marker).update(last).digest().readInt32LE();
+  return { segment, offset, check, salt: randomWord() | 1 };
 }
 
 export function headOf({ segment, offset, check, salt }: KeyMark): Buffer {
