@@ -6,9 +6,10 @@ export type Sortable = string[];
 
 /** So many are sorted in a few milliseconds. */
 const RUN_ENTRIES = 4096;
+const RUN_BYTES = 2 * 2 ** 20;
 const MEMORY_BYTES = 32 * 2 ** 20;
-/** Merging holds one block of each run that was spilled. */
-const BLOCK_BYTES = 64 * 2 ** 10;
+/** Merging holds one block of each run. */
+const BLOCK_BYTES = 32 * 2 ** 10;
 const BYTES_A_STRING = 40;
 
 function sizeOf(entry: Sortable): number {
@@ -19,8 +20,10 @@ function sizeOf(entry: Sortable): number {
 
 export class Sorter {
   private unsorted: Sortable[] = [];
-  private runs: Sortable[][] = [];
+  /** In blocks of JSON. Kept as strings, they would make each pass of the garbage collector take tens of milliseconds. */
+  private runs: Buffer[][] = [];
   private bytes = 0;
+  private packedBytes = 0;
   private spill: Spill | undefined;
   private readonly spilled: Extent[][] = [];
   /** No entry beyond this can be among the first `limit`. */
@@ -36,55 +39,66 @@ export class Sorter {
   add(entry: Sortable): Promise<void> | undefined {
     if (this.cutoff !== undefined && entry[0] > this.cutoff) return undefined;
     this.bytes += sizeOf(entry);
-    if (this.unsorted.push(entry) === RUN_ENTRIES) this.endRun();
+    if (this.unsorted.push(entry) === RUN_ENTRIES || this.bytes - this.packedBytes > RUN_BYTES) this.packRun();
     return this.bytes > this.memoryBytes ? this.spillRuns() : undefined;
   }
 
   /** The entries in order. The caller pauses. */
   *sorted(): Generator<Sortable, void> {
-    this.endRun();
-    const runs = [...this.runs.map((run) => run.values()), ...this.spilled.map((run) => this.readBack(run))];
-    yield* merged(runs, this.limit);
+    const packed = [...this.runs, ...this.spilled.map((run) => this.readBack(run))];
+    yield* merged([this.endRun().values(), ...packed.map(unpacked)], this.limit);
   }
 
   close(): void {
     this.spill?.close();
   }
 
-  private endRun(): void {
+  private endRun(): Sortable[] {
     const run = this.unsorted.sort((one, other) => (one[0] < other[0] ? -1 : 1));
     this.unsorted = [];
     if (run.length > this.limit) {
       for (const entry of run.splice(this.limit)) this.bytes -= sizeOf(entry);
       this.cutoff = run.at(-1)?.[0] ?? '';
     }
-    this.runs.push(run);
+    return run;
+  }
+
+  private packRun(): void {
+    this.runs.push([...inBlocks(this.endRun())]);
+    this.packedBytes = this.bytes;
   }
 
   private async spillRuns(): Promise<void> {
-    this.endRun();
     this.spill ??= new Spill();
     const extents: Extent[] = [];
-    let block: Sortable[] = [];
-    let bytes = 0;
-    for (const entry of merged(
-      this.runs.map((run) => run.values()),
-      this.limit,
-    )) {
-      block.push(entry);
-      bytes += sizeOf(entry);
-      if (bytes < BLOCK_BYTES) continue;
+    for (const block of inBlocks(merged([this.endRun().values(), ...this.runs.map(unpacked)], this.limit))) {
       extents.push(this.spill.add(block));
-      [block, bytes] = [[], 0];
       await this.pause();
     }
-    this.spilled.push([...extents, this.spill.add(block)]);
-    [this.runs, this.bytes] = [[], 0];
+    this.spilled.push(extents);
+    [this.runs, this.bytes, this.packedBytes] = [[], 0, 0];
   }
 
-  private *readBack(run: readonly Extent[]): Generator<Sortable, void> {
-    for (const extent of run) yield* (this.spill as Spill).read(extent) as Sortable[];
+  private *readBack(run: readonly Extent[]): Generator<Buffer, void> {
+    for (const extent of run) yield (this.spill as Spill).read(extent);
   }
+}
+
+function* inBlocks(entries: Iterable<Sortable>): Generator<Buffer, void> {
+  let block: Sortable[] = [];
+  let bytes = 0;
+  for (const entry of entries) {
+    block.push(entry);
+    bytes += sizeOf(entry);
+    if (bytes < BLOCK_BYTES) continue;
+    yield Buffer.from(JSON.stringify(block));
+    [block, bytes] = [[], 0];
+  }
+  if (block.length > 0) yield Buffer.from(JSON.stringify(block));
+}
+
+function* unpacked(blocks: Iterable<Buffer>): Generator<Sortable, void> {
+  for (const block of blocks) yield* JSON.parse(block.toString()) as Sortable[];
 }
 
 interface Head {

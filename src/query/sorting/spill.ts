@@ -13,7 +13,7 @@ export interface Extent {
 /** An iterator that is dropped halfway never closes its file. */
 const unclosed = new FinalizationRegistry<number>((fd) => fs.close(fd, () => {}));
 
-/** Blocks of JSON in a file that has no name, so that nothing is left however the process ends. */
+/** Blocks of bytes in a file that has no name, so that nothing is left however the process ends. */
 export class Spill {
   private readonly fd: number;
   private size = 0;
@@ -28,15 +28,14 @@ export class Spill {
     unclosed.register(this, this.fd, this);
   }
 
-  add(block: unknown): Extent {
-    const bytes = Buffer.from(JSON.stringify(block));
+  add(bytes: Buffer): Extent {
     explained(() => writeAll(this.fd, bytes));
     this.size += bytes.length;
     return { start: this.size - bytes.length, length: bytes.length };
   }
 
-  read({ start, length }: Extent): unknown {
-    return JSON.parse(explained(() => readInto(this.fd, Buffer.allocUnsafe(length), start)).toString());
+  read({ start, length }: Extent): Buffer {
+    return explained(() => readInto(this.fd, Buffer.allocUnsafe(length), start));
   }
 
   close(): void {
