@@ -26,6 +26,8 @@ const SETTINGS: Record<string, string> = {
   tcp_user_timeout: '25000',
   // A cached plan made while the table was small must still use its indexes once it is large.
   enable_seqscan: 'off',
+  // A bitmap has no order, so each batch of a scan would read and sort the rest of the file.
+  enable_bitmapscan: 'off',
   plan_cache_mode: 'force_generic_plan',
   jit: 'off',
 };

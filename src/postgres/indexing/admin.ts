@@ -1,13 +1,14 @@
 // Making and dropping indexes, and looking over a whole one.
 import type { Damage, EngineFile, IndexChange } from '../../engine/engine.js';
 import type { Repeat } from '../../engine/search.js';
+import { errorCode } from '../../errors.js';
 import { describeDormant, describeMisfit, describeRepeat, keysOfRecord } from '../../indexing/claims.js';
 import { pacer, sleep } from '../../os/clock.js';
 import { isTrue, toBytes, toText } from '../connections/exchange.js';
 import { State, stateOf } from '../connections/failures.js';
 import type { Server } from '../server.js';
-import { LEAST_CLAIM, STALE } from '../sql/indexing.js';
-import { batchOf, isFull } from '../storing/reading.js';
+import { hasStale, LEAST_CLAIM } from '../sql/indexing.js';
+import { BATCH_AFTER, isFull } from '../storing/reading.js';
 import { addIndexTables } from '../storing/schema.js';
 import type { Listed } from './indexes.js';
 
@@ -16,25 +17,26 @@ const DROP_ORPHANS = {
   text: `do $$ declare last bigint := 0; begin
     if to_regclass('readu.keys') is null then return; end if;
     loop
-      select min(index) into last from readu.keys where index > last;
+      select min(index) into last from readu.keys where index > last and id is not null;
       exit when last is null;
-      delete from readu.keys where index = last and not exists (select from readu.indexes where number = last);
+      continue when exists (select from readu.indexes where number = last);
+      delete from readu.keys where index = last and id is not null;
     end loop;
   end $$`,
 };
-const IS_BUILT = 'exists (select from readu.indexes where number = $1 and fingerprint = $2 and built_to is null)';
+const isBuilt = (index: string, fingerprint: string): string =>
+  `exists (select from readu.indexes where number = ${index} and fingerprint = ${fingerprint} and built_to is null)`;
 const REPEAT = {
-  text: `select ${IS_BUILT} as is_built, found.* from (select) one left join (
+  text: `select ${isBuilt('$1', '$2')} as is_built, ${hasStale('$1')} as has_stale, found.* from (select) one left join (
       select key, (array_agg(id order by id))[1] as one, (array_agg(id order by id))[2] as other from readu.keys k
-      where index = $1 and key >= ${LEAST_CLAIM}
-        and not exists (select from readu.keys where index = $1 and key = ${STALE} and id = k.id)
+      where index = $1 and key >= ${LEAST_CLAIM} and not ${hasStale('$1', 'k.id')}
       group by key having count(*) > 1 limit 1) found on true`,
 };
 const WITH_KEYS = {
-  text: `select batch.*, case when ${IS_BUILT} then
+  text: `select batch.*, case when ${isBuilt('$3', '$4')} then
       (select coalesce(string_agg(encode(key, 'hex'), ' ' order by key), '-') from readu.keys k
-        where index = $1 and k.id = batch.id) end as keys
-    from (${batchOf('file = $3 and id > $4')}) batch order by id`,
+        where index = $3 and k.id = batch.id) end as keys
+    from (${BATCH_AFTER}) batch order by id`,
 };
 
 /** The table lock holds up every writer while it waits, so it gives way to a long statement, this often. */
@@ -69,15 +71,26 @@ export async function dropOrphanKeys({ maintenance }: Server): Promise<void> {
   await maintenance.query(DROP_ORPHANS);
 }
 
+/** Catching up only saves time, so a handle or a role that may not write does without. */
+export async function ifPermitted<Result>(server: Server, work: () => Promise<Result>): Promise<Result | undefined> {
+  try {
+    return server.isReadOnly ? undefined : await work();
+  } catch (error) {
+    if (errorCode(error) !== 'PERMISSION_DENIED') throw error;
+    return undefined;
+  }
+}
+
 /** If the index's item changes meanwhile, it is the new one that is looked over. */
 export async function findRepeat(server: Server, file: EngineFile, given: Listed): Promise<Repeat | undefined> {
-  const { maintenance, indexes, isReadOnly } = server;
+  const { maintenance, indexes } = server;
   for (;;) {
     const index = (await indexes.list(maintenance, file)).find(({ row }) => row.number === given.row.number);
     if (!index?.indexer) return undefined;
-    if (!isReadOnly) await indexes.catchUp(maintenance, file, index);
+    const mayWrite = await ifPermitted(server, () => indexes.catchUp(maintenance, file, index).then(() => true));
     const [found] = await maintenance.query(REPEAT, [index.row.number, index.indexer.fingerprint]);
-    if (!isTrue(found.is_built) && !isReadOnly) continue;
+    // A change to the dictionary voids a step. The writers of a unique index leave nothing stale, so this ends.
+    if (mayWrite && (!isTrue(found.is_built) || (index.unique && isTrue(found.has_stale)))) continue;
     if (!isTrue(found.is_built) || found.key === null) return undefined;
     return { key: toBytes(found.key).toString('latin1'), ids: [toText(found.one), toText(found.other)] };
   }
@@ -105,7 +118,7 @@ async function findMisfit(
 ): Promise<string | undefined> {
   const pace = pacer();
   for (let after = ''; indexer; ) {
-    const records = await maintenance.query(WITH_KEYS, [row.number, indexer.fingerprint, file.key, Buffer.from(after)]);
+    const records = await maintenance.query(WITH_KEYS, [file.key, Buffer.from(after), row.number, indexer.fingerprint]);
     for (const { id, bytes, keys } of records) {
       after = toText(id);
       // An index that is still being built, and a stale record, are not believed by any search.

@@ -7,16 +7,18 @@ import {
   isTrue,
   type Queryable,
   type Row,
+  type Statement,
   toArray,
   toBytes,
   toBytesArray,
   toKeysArray,
   toText,
   toTextArray,
+  type Value,
 } from '../connections/exchange.js';
 import { fileDeletedError, State, stateOf } from '../connections/failures.js';
 import { STALE } from '../sql/indexing.js';
-import { batchOf, isFull, readAll, readBatchAfter } from '../storing/reading.js';
+import { batchAmong, isFull, RECORDS_PER_BATCH, readAll, readBatchAfter } from '../storing/reading.js';
 import { INDEXED_VERSION } from '../storing/schema.js';
 
 const FORMAT = {
@@ -39,14 +41,23 @@ const BACKLOG = {
 const REDEFINE = { text: 'select readu.redefine($1, $2, $3)' };
 const STALE_RECORDS = {
   name: 'stale',
-  text: batchOf(
-    `file = $1 and id = any (array(select id from readu.keys where index = $2 and key = ${STALE} limit 1000))`,
-  ),
+  text: batchAmong(`array(select id from readu.keys where index = $2 and key = ${STALE} limit ${RECORDS_PER_BATCH})`),
 };
-const SET_KEYS = { name: 'set_keys', text: 'select readu.set_keys($1, $2, $3, $4, $5, $6, $7, $8, $9)' };
+const SET_KEYS = { name: 'set_keys', text: 'select readu.set_keys($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)' };
 
 /** An index with its row, as they were at one moment. */
 export type Listed = (Index | DormantIndex) & { readonly row: Row };
+
+/** False after a deadlock with the row locks of a commit, which has now gone on. */
+async function attempt(server: Queryable, statement: Statement, values: readonly Value[]): Promise<boolean> {
+  try {
+    await server.query(statement, values);
+    return true;
+  } catch (error) {
+    if (stateOf(error) !== State.deadlock) throw error;
+    return false;
+  }
+}
 
 export class Indexes {
   private hasTables = false;
@@ -80,12 +91,15 @@ export class Indexes {
     return Number((await server.query(BACKLOG, [row.number, indexer?.fingerprint]))[0]?.backlog ?? 0);
   }
 
-  /** One batch. Undefined if there was nothing to do, or the index is no longer this one. */
-  async step(server: Queryable, file: EngineFile, given: Listed): Promise<number | undefined> {
+  /**
+   * One batch. Undefined if there was nothing to do, or the index is no longer this one. Unless it `waits`, a stale
+   * record that is being written again stays stale.
+   */
+  async step(server: Queryable, file: EngineFile, given: Listed, waits: boolean): Promise<number | undefined> {
     const { row, indexer } = (await this.list(server, file)).find(({ row }) => row.number === given.row.number) ?? {};
     if (!row || !indexer || indexer.fingerprint !== given.indexer?.fingerprint) return undefined;
     if (row.fingerprint !== indexer.fingerprint) {
-      await server.query(REDEFINE, [row.number, row.edition, indexer.fingerprint]);
+      await attempt(server, REDEFINE, [row.number, row.edition, indexer.fingerprint]);
       return 0;
     }
     const from = row.built_to === null ? undefined : toBytes(row.built_to);
@@ -103,23 +117,17 @@ export class Indexes {
     }
     const to = from && isFull(records) ? Buffer.from(ids[ids.length - 1]) : undefined;
     const versions = toTextArray(records.map(({ version }) => version));
-    try {
-      await server.query(SET_KEYS, [
-        ...[row.number, row.edition, indexer.fingerprint],
-        ...[toBytesArray(ids), versions, toArray(owners), toKeysArray(keys), from, to],
-      ]);
-    } catch (error) {
-      // With the row locks of a commit, which has now gone on.
-      if (stateOf(error) !== State.deadlock) throw error;
-      return 0;
-    }
-    return records.length;
+    const isRun = await attempt(server, SET_KEYS, [
+      ...[row.number, row.edition, indexer.fingerprint],
+      ...[toBytesArray(ids), versions, toArray(owners), toKeysArray(keys), from, to, waits || from !== undefined],
+    ]);
+    return isRun ? records.length : 0;
   }
 
   /** Takes in what has been written so far. It does not chase the writers. */
   async catchUp(server: Queryable, file: EngineFile, index: Listed): Promise<void> {
     for (let left = await this.backlog(server, index); left > 0; )
-      left -= (await this.step(server, file, index)) ?? left;
+      left -= (await this.step(server, file, index, true)) ?? left;
   }
 
   /** For a write that the server has refused because its claims were not those of today's indexes. */

@@ -15,20 +15,17 @@ import {
 import { type Queryable, type Row, toBytes, toKeysArray, toText, toTextArray } from '../connections/exchange.js';
 import { fileDeletedError } from '../connections/failures.js';
 import type { Server } from '../server.js';
-import { batchOf, isFull, RECORDS_PER_BATCH } from '../storing/reading.js';
-import { findRepeat } from './admin.js';
+import { BATCH_AFTER, batchAmong, isFull, RECORDS_PER_BATCH } from '../storing/reading.js';
+import { findRepeat, ifPermitted } from './admin.js';
 import type { Listed } from './indexes.js';
 
 /** The stale records, and those whose keys cannot be worked out. */
 const UNSURE: KeyRange = ['', `${UNKNOWN_KEY}\0`];
 
-const ofFile = (batch: string): string =>
-  `select batch.* from readu.files f left join (${batch}) batch on true where f.number = $1 order by id`;
-const SCAN = {
-  name: 'scan_records',
-  text: ofFile(batchOf('file = $1 and id > $2', 'case when position($3 in bytes) > 0 then bytes end')),
-};
-const NAMED = { name: 'named_records', text: ofFile(batchOf('file = $1 and id = any ($2)')) };
+const ofFile = (batch: string, bytes: string): string => `select id, ${bytes} as bytes, is_full
+  from readu.files f left join (${batch}) batch on true where f.number = $1 order by id`;
+const SCAN = { name: 'scan_records', text: ofFile(BATCH_AFTER, 'case when position($3 in bytes) > 0 then bytes end') };
+const NAMED = { name: 'named_records', text: ofFile(batchAmong('$2::bytea[]'), 'bytes') };
 
 const RANGES = 'unnest($1::bigint[], $2::text[], $3::bytea[], $4::bytea[]) r (index, fingerprint, least, beyond)';
 const IN_RANGE = 'k.index = r.index and k.key >= r.least and k.key < r.beyond';
@@ -84,7 +81,7 @@ export class PostgresSearch implements Searching {
   }
 
   async catchUp(file: EngineFile, index: Index): Promise<number | undefined> {
-    return this.server.isReadOnly ? undefined : this.server.indexes.step(this.reader, file, index as Listed);
+    return ifPermitted(this.server, () => this.server.indexes.step(this.reader, file, index as Listed, false));
   }
 
   async survey(_file: EngineFile, probe: Probe, most: number, descending: boolean): Promise<Survey> {

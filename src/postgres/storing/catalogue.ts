@@ -2,6 +2,7 @@ import type { EngineFile, FileDefinition } from '../../engine/engine.js';
 import { ReaduError } from '../../errors.js';
 import { DICTIONARY_PREFIX } from '../../records/ids.js';
 import { isTrue, type Queryable, type Row, toText } from '../connections/exchange.js';
+import { State, stateOf } from '../connections/failures.js';
 
 const CREATE = {
   text: `insert into readu.files (name, dictionary, definition) values ($1, false, $2), ($1, true, $2)
@@ -22,7 +23,12 @@ export async function createFile(server: Queryable, { name, path, ...rest }: Fil
 }
 
 export async function deleteFile(server: Queryable, name: string): Promise<void> {
-  const [{ status }] = await server.query(DELETE, [Buffer.from(name)]);
+  const rows = await server.query(DELETE, [Buffer.from(name)]).catch((error: unknown) => {
+    // With the row locks of a commit or of an index's build, which has now gone on.
+    if (stateOf(error) !== State.deadlock) throw error;
+  });
+  if (!rows) return deleteFile(server, name);
+  const [{ status }] = rows;
   if (status === 'not found') throw notFound();
   if (status === 'in use') throw new ReaduError('FILE_IN_USE', 'a session has a lock in the file');
 }

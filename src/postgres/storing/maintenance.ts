@@ -6,9 +6,13 @@ import { allFiles } from './catalogue.js';
 
 // The digest makes the server fetch and decompress every byte.
 const READ_ALL = { text: 'select count(sha256(bytes)) as records from readu.records where file = $1' };
-const SIZE = { text: `select pg_total_relation_size('readu.records') as bytes` };
+const SIZE = {
+  text: `select pg_total_relation_size('readu.records') + coalesce(keys, 0) as bytes, keys
+    from pg_total_relation_size(to_regclass('readu.keys')) keys`,
+};
 // Not VACUUM FULL, which would make every READ wait.
 const VACUUM = { text: 'vacuum readu.records' };
+const VACUUM_KEYS = { text: 'vacuum readu.keys' };
 
 /** Has the server read every record. It notices a changed byte only if it has data checksums. */
 export async function verify(server: Server): Promise<VerifyReport> {
@@ -30,10 +34,11 @@ export async function verify(server: Server): Promise<VerifyReport> {
 
 export async function compact(server: Server): Promise<CompactReport> {
   const { maintenance, sweeper } = server;
-  const size = async (): Promise<number> => Number((await maintenance.query(SIZE))[0].bytes);
-  const bytesBefore = await size();
+  const [before] = await maintenance.query(SIZE);
   await sweeper.sweep();
   await dropOrphanKeys(server);
   await maintenance.query(VACUUM);
-  return { bytesBefore, bytesAfter: await size() };
+  if (before.keys !== null) await maintenance.query(VACUUM_KEYS);
+  const [after] = await maintenance.query(SIZE);
+  return { bytesBefore: Number(before.bytes), bytesAfter: Number(after.bytes) };
 }

@@ -1,6 +1,6 @@
 import type { EngineFile } from '../../engine/engine.js';
 import type { StoredRecord } from '../../engine/search.js';
-import { type Queryable, type Row, toBytes, toText } from '../connections/exchange.js';
+import { isTrue, type Queryable, type Row, toBytes, toText } from '../connections/exchange.js';
 import { fileDeletedError } from '../connections/failures.js';
 
 const READ = {
@@ -21,22 +21,30 @@ const SCAN = {
 export const RECORDS_PER_BATCH = 1000;
 const BYTES_PER_BATCH = 2 ** 21;
 
-/** The SQL for the first records that meet a condition, in order of id. It has at least one, however large. */
-export function batchOf(condition: string, bytes = 'bytes'): string {
-  return `select id, bytes, version from (
-      select *, sum(coalesce(octet_length(bytes), 0)) over (order by id) - coalesce(octet_length(bytes), 0) as before
-      from (select id, ${bytes} as bytes, xmin::text as version from readu.records where ${condition} and not missing
-        order by id limit ${RECORDS_PER_BATCH}) counted
-    ) measured where before < ${BYTES_PER_BATCH} order by id`;
+const RECORDS = 'select id, bytes, xmin::text as version from readu.records where file = $1 and not missing';
+
+/** The SQL for the first of some records, in order of id. It has at least one, however large. */
+function batchOf(records: string): string {
+  return `select id, bytes, version, place = ${RECORDS_PER_BATCH} or total >= ${BYTES_PER_BATCH} as is_full from (
+      select *, row_number() over (order by id) as place, sum(octet_length(bytes)) over (order by id) as total
+      from (${records} order by id limit ${RECORDS_PER_BATCH}) counted
+    ) measured where total - octet_length(bytes) < ${BYTES_PER_BATCH} order by id`;
+}
+
+/** The SQL for a batch of the file $1 that starts after the id $2. */
+export const BATCH_AFTER = batchOf(`${RECORDS} and id > $2`);
+
+/** The SQL for a batch of the file $1 from an array of ids. With `= any`, a plan may read the whole file. */
+export function batchAmong(ids: string): string {
+  return batchOf(`select r.* from unnest(${ids}) wanted, lateral (${RECORDS} and id = wanted offset 0) r`);
 }
 
 /** Whether a batch may have left records out. */
 export function isFull(batch: readonly Row[]): boolean {
-  const size = batch.reduce((sum, { bytes }) => sum + (bytes === null ? 0 : (bytes.length - '\\x'.length) / 2), 0);
-  return batch.length === RECORDS_PER_BATCH || size >= BYTES_PER_BATCH;
+  return batch.length > 0 && isTrue(batch[batch.length - 1].is_full);
 }
 
-const AFTER = { name: 'records_after', text: batchOf('file = $1 and id > $2') };
+const AFTER = { name: 'records_after', text: BATCH_AFTER };
 
 export function readBatchAfter(server: Queryable, file: number, id: Uint8Array): Promise<Row[]> {
   return server.query(AFTER, [file, id]);
