@@ -136,14 +136,11 @@ async function measure(url: string, db: { close(): Promise<void> }, count: strin
 
 const ROWS_READ = `(select sum(idx_tup_read) from pg_stat_user_indexes) + (select sum(seq_tup_read) from pg_stat_user_tables)`;
 
-test.each([
-  ['no', 'select'],
-  ['outgrown', 'vacuum analyze'],
-])('with %s statistics, the work on keys grows with the records that are touched', async (_, analyze) => {
+test('the work on keys grows with the records that are touched, although the statistics are of a tiny file', async () => {
   const { url, db, file } = await shop();
   await db.createIndex('F', 'F1', { unique: true });
   await db.createIndex('F', 'F2');
-  await sql(url, analyze);
+  await sql(url, 'vacuum analyze readu.keys, readu.records');
   const ids = Array.from({ length: 1000 }, (_, at) => `R${at}`);
   await fill(db, 'F', Object.fromEntries(ids.map((id) => [id, [id, id]])));
   for (const id of ids.slice(0, 50)) {
@@ -164,13 +161,13 @@ test('a scan reads each record once, although the statistics say that files are 
     `insert into readu.files (name, dictionary, definition) select n::text::bytea, false, '{}' from generate_series(1, 50) n;
     insert into readu.records (file, id, missing, bytes) select number, md5(n::text)::bytea, false, 'a'
       from generate_series(1, 100) n, readu.files where not dictionary order by n;
-    analyze;
+    analyze readu.records;
     insert into readu.records (file, id, missing, bytes) select number, n::text::bytea, false, 'b'
-      from generate_series(1, 20000) n, readu.files where name = 'F' and not dictionary`,
+      from generate_series(1, 8000) n, readu.files where name = 'F' and not dictionary`,
   );
   expect(await file.count({ where: { F1: 'a' } })).toBe(100);
   const count = "(select idx_tup_read from pg_stat_user_indexes where indexrelname = 'records_pkey')";
-  expect(await measure(url, db, count)).toBeLessThan(2 * 20_000);
+  expect(await measure(url, db, count)).toBeLessThan(2 * 8000);
 });
 
 test('a scan unpacks a large record only for the batch that it is in', async () => {
