@@ -133,7 +133,7 @@ describe('opening', () => {
     await expect(open(`${url}_absent`)).rejects.toMatchObject({ code: 'DATABASE_NOT_FOUND' });
     expect(await sql(url, `select from pg_namespace where nspname = 'readu'`)).toEqual([]);
     await Promise.all([1, 2, 3, 4].map(() => openForTest(new URL(url.replace('postgres:', 'postgresql:')))));
-    await sql(url, 'update readu.format set version = 2');
+    await sql(url, 'update readu.format set version = 3');
     await expect(open(url)).rejects.toMatchObject({ code: 'NEWER_FORMAT' });
   });
 
