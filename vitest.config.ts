@@ -4,6 +4,13 @@ import { configDefaults, defineConfig } from 'vitest/config';
 
 const built = (path: string): string => fileURLToPath(new URL(`./${path}`, import.meta.url));
 
+// Node parses this file of certificates as each process starts, which can double the cost of a start. Only npm needs
+// them, and test/docs/samples.ts gives them back to it.
+if (process.env.NODE_EXTRA_CA_CERTS && !process.env.READU_ECOSYSTEM) {
+  process.env.READU_NPM_CA_CERTS = process.env.NODE_EXTRA_CA_CERTS;
+  delete process.env.NODE_EXTRA_CA_CERTS;
+}
+
 // The tests' own thread loads build/, whose modules they can reach into. The threads and processes that they start, and
 // the conformance kit, load dist/.
 export default defineConfig({

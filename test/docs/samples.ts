@@ -36,6 +36,8 @@ export function execute(folder: string, program: string, ...args: string[]) {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^npm_(config_(local_)?prefix|package_)/i.test(name)),
   );
+  // vitest.config.ts sets them aside.
+  if (program === 'npm' && env.READU_NPM_CA_CERTS) env.NODE_EXTRA_CA_CERTS = env.READU_NPM_CA_CERTS;
   const shell = process.platform === 'win32' && program !== process.execPath;
   return new Promise<{ code: unknown; stdout: string; output: string }>((resolve) => {
     execFile(
