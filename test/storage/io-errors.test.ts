@@ -1,19 +1,29 @@
 import { describe, expect, test } from 'vitest';
 import { expectError } from '../support/database.js';
-import { EVERY_TIME, labelled, machine, nameOf, TIMEOUT } from './support/machine.js';
+import { EVERY_TIME, kindOf, labelled, machine, nameOf, TIMEOUT } from './support/machine.js';
 import { SEED } from './support/random.mjs';
 import type { Step } from './support/simulated-disk.js';
 import { openStock, readEach } from './support/stock.js';
 import { type Durability, expectAllowed, reopen, Workload } from './support/workload.js';
 
-/** Plays once for each step that `applies`, with that step failing. Gives the codes that statements threw. */
-async function failEachStep(durability: Durability, code: string, applies: (step: Step) => boolean, play) {
-  const { path, random, start } = machine();
+/**
+ * Plays the `acts` once for each step that `applies`, with that step failing. Gives the codes that statements threw.
+ * The acts before the one with that step meet no fault, so they are played once and their outcome is put back.
+ */
+async function failEachStep(durability: Durability, code: string, applies: (step: Step) => boolean, acts) {
+  const { path, random, start, remember } = machine();
   const counts = new Map<string, number>();
-  start().onStep = (step) => {
-    if (applies(step)) counts.set(nameOf(step), (counts.get(nameOf(step)) ?? 0) + 1);
+  const faultless = { simulated: start(), workload: new Workload(path, durability, SEED) };
+  faultless.simulated.onStep = (step) => {
+    if (!applies(step)) return;
+    const name = nameOf(step);
+    counts.set(name, (counts.get(name) ?? 0) + 1);
   };
-  await play(new Workload(path, durability, SEED));
+  const openings = [];
+  for (const act of acts) {
+    openings.push({ resume: remember(faultless.simulated), model: faultless.workload.copy(), taken: new Map(counts) });
+    await act(faultless.workload);
+  }
   const targets = [...counts].flatMap(([name, count]) =>
     (EVERY_TIME ? [...Array(count).keys()] : [random(count)]).map((time) => ({ name, time })),
   );
@@ -21,17 +31,18 @@ async function failEachStep(durability: Durability, code: string, applies: (step
   const reported = new Set<string>();
   let injected = 0;
   for (const { name, time } of targets) {
-    const workload = new Workload(path, durability, SEED);
-    const simulated = start();
-    let times = 0;
+    const first = openings.findLastIndex(({ taken }) => (taken.get(name) ?? 0) <= time);
+    const { resume, model, taken } = openings[first];
+    const workload: Workload = model.copy();
+    const simulated = resume();
+    let times = taken.get(name) ?? 0;
     simulated.onStep = (step) => {
-      if (times > time || !name.startsWith(`${step.call} `) || nameOf(step) !== name || times++ < time)
-        return undefined;
+      if (times > time || !name.startsWith(kindOf(step)) || nameOf(step) !== name || times++ < time) return undefined;
       workload.hasMetFault = true;
       return code;
     };
     await labelled(`${code} at time ${time} of ${name}`, async () => {
-      await play(workload);
+      for (const act of acts.slice(first)) await act(workload);
       simulated.onStep = () => undefined;
       if (random(2)) expectAllowed(await reopen(path), workload.outlook(), false);
       start(simulated.afterCut());
@@ -48,14 +59,15 @@ async function failEachStep(durability: Durability, code: string, applies: (step
 describe.each(['disk', 'os'] as const)("durability '%s'", { timeout: TIMEOUT }, (durability) => {
   test.each(['ENOSPC', 'EIO'])('%s at any step fails cleanly, and loses nothing in a later power cut', async (code) => {
     const applies = (step: Step) => code === 'EIO' || step.needsSpace;
-    const reported = await failEachStep(durability, code, applies, (workload) => workload.run(2));
+    const sitting = (workload: Workload) => workload.run(1);
+    const reported = await failEachStep(durability, code, applies, [sitting, sitting]);
     expect(reported).toEqual(expect.arrayContaining(['FLUSH_FAILED', code === 'EIO' ? 'IO_ERROR' : 'DISK_FULL']));
   });
 });
 
 test('EIO in the log of one of two processes costs the other nothing', { timeout: TIMEOUT }, async () => {
   const applies = ({ path, call }: Step) => path.endsWith('.log') && ['read', 'write', 'flush'].includes(call);
-  const reported = await failEachStep('disk', 'EIO', applies, (workload) => workload.runInCompany());
+  const reported = await failEachStep('disk', 'EIO', applies, [(workload) => workload.runInCompany()]);
   expect(reported).toEqual(expect.arrayContaining(['FLUSH_FAILED', 'IO_ERROR']));
 });
 

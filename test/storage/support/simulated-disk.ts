@@ -60,6 +60,11 @@ class ShadowFile {
     };
   }
 
+  /** The buffers are shared, since a change makes a new one. */
+  copy(): ShadowFile {
+    return Object.assign(new ShadowFile(), this, { dirty: new Map(this.dirty) });
+  }
+
   afterCut(random: Random): Buffer {
     const [least, most] = [this.stored.length, this.cached.length].sort((one, other) => one - other);
     const bytes = resized(this.stored, [least, most, most, least + random(most - least + 1)][random(4)]);
@@ -110,6 +115,20 @@ class ShadowFolder {
     };
   }
 
+  /** A file or folder that has several names, now or after a power cut, is copied once. */
+  copy(copies = new Map<Shadow, Shadow>()): ShadowFolder {
+    const copyNames = (names: Iterable<NameChange[0]>): NameChange =>
+      [...names].map(([name, shadow]) => {
+        if (shadow && !copies.has(shadow)) copies.set(shadow, shadow.copy(copies));
+        return [name, copies.get(shadow)];
+      });
+    return Object.assign(new ShadowFolder(), {
+      names: new Map(copyNames(this.names)),
+      stored: new Map(copyNames(this.stored)),
+      unflushed: new Set([...this.unflushed].map(copyNames)),
+    });
+  }
+
   afterCut(random: Random): Image {
     const names = new Map(this.stored);
     const lossInFour = [0, 1, 2, 4][random(4)];
@@ -139,11 +158,11 @@ export class SimulatedDisk {
 
   constructor(
     private readonly root: string,
-    image: Image,
+    image: Image | ShadowFolder,
     private readonly random: Random,
+    private readonly boot = `boot-${++boots}`,
   ) {
-    this.top = new ShadowFolder(image);
-    const boot = `boot-${++boots}`;
+    this.top = image instanceof ShadowFolder ? image : new ShadowFolder(image);
     Object.assign(disk, realDisk, this.readingCalls(), this.fileCalls(), this.folderCalls());
     machine.bootId = () => boot;
   }
@@ -151,6 +170,12 @@ export class SimulatedDisk {
   /** One of the things that a power cut could leave at this moment. */
   afterCut(): Image {
     return this.top.afterCut(this.random);
+  }
+
+  /** Gives the function that makes `disk` this machine again, as it is now and in the same boot. */
+  remember(): () => SimulatedDisk {
+    const top = this.top.copy();
+    return () => new SimulatedDisk(this.root, top.copy(), this.random, this.boot);
   }
 
   private find(path: string): Shadow | undefined {

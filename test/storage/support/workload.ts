@@ -60,16 +60,35 @@ export class Workload {
   private readonly unexpected: unknown[] = [];
   private readonly lanes: Lane[];
   private readonly random: ((limit: number) => number)[];
+  private readonly draws = [0, 0, 0];
   private values = 0;
+  private sittings = 0;
 
   constructor(
     private readonly path: string,
     private readonly durability: Durability,
-    seed: number,
+    private readonly seed: number,
   ) {
     const owners = [/^(HASHED|DIR)\/a/, /^(HASHED|DIR)\/b/, /^\w+_TEMP\//];
     this.lanes = owners.map((owner) => new Lane((key) => owner.test(key), this.note));
-    this.random = owners.map((_, lane) => seeded(seed * 16 + lane));
+    this.random = owners.map((_, lane) => {
+      const random = seeded(seed * 16 + lane);
+      return (limit) => {
+        this.draws[lane]++;
+        return random(limit);
+      };
+    });
+  }
+
+  /** Between sittings, and before any fault. The copy goes on as this one would. */
+  copy(): Workload {
+    expect(this.errors).toEqual([]);
+    const copy = new Workload(this.path, this.durability, this.seed);
+    for (const [lane, { latest, recent }] of this.lanes.entries()) {
+      Object.assign(copy.lanes[lane], { latest, recent });
+      while (copy.draws[lane] < this.draws[lane]) copy.random[lane](1);
+    }
+    return Object.assign(copy, { values: this.values, sittings: this.sittings });
   }
 
   /** The model as it stands now. */
@@ -77,9 +96,10 @@ export class Workload {
     return this.lanes.map(({ owns, latest, recent }) => ({ owns, latest, recent }));
   }
 
-  /** Opens the database, works and closes it, `sittings` times. A statement that fails does not stop it. */
+  /** Opens the database, works and closes it, `sittings` more times. A statement that fails does not stop it. */
   async run(sittings: number): Promise<void> {
-    for (let sitting = 0; sitting < sittings; sitting++) {
+    for (let done = 0; done < sittings; done++) {
+      const sitting = this.sittings++;
       const { db, keeper } = (await this.open()) ?? {};
       if (!db) continue;
       const rounds = setInterval(() => keeper.tend().catch(() => {}), 200);
