@@ -47,10 +47,12 @@ test.for(FILE_TYPES)(
   async (type, { site }) => {
     site.type = type;
     const here = await site.here();
+    // Beforehand, or the survivors would spend most of their work beside workers that are only loading.
+    const victims = await site.startThreads(70);
     const survivors = [await (await site.thread()).party('survivor')];
     const counts = [count(survivors[0], 'survivors')];
     const terminateOne = async (round: number) => {
-      const victim = await (await site.thread()).party('victim');
+      const victim = await (await site.thread(here, victims[round])).party('victim');
       await victim.run(loopTightly, round % 2 === 1);
       await setTimeout(round % 4);
       await victim.host.kill();

@@ -28,9 +28,9 @@ export class Site {
     return this.local;
   }
 
-  async thread(opener?: Host): Promise<ThreadHost> {
+  async thread(opener?: Host, started?: ThreadHost): Promise<ThreadHost> {
     const shared = await (opener ?? (await this.here())).run(({ db }) => db.share());
-    const host = this.adopt(new ThreadHost());
+    const host = started ?? this.adopt(new ThreadHost());
     await host.run(async (own, shared) => {
       own.db = await own.readu.attach(shared);
     }, shared);
@@ -53,6 +53,13 @@ export class Site {
   adopt<Kind extends Host>(host: Kind): Kind {
     this.hosts.push(host);
     return host;
+  }
+
+  /** Workers for `thread`, which have loaded the package and not yet attached. */
+  async startThreads(count: number): Promise<ThreadHost[]> {
+    const hosts = Array.from({ length: count }, () => this.adopt(new ThreadHost()));
+    await Promise.all(hosts.map((host) => host.run(() => {})));
+    return hosts;
   }
 
   /** Hosts for `count` parties that stand to each other as the placement says. */
