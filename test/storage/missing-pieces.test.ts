@@ -1,6 +1,7 @@
 // Whatever is removed, cut short or replaced, a statement gives the right data or an error that names the cause.
 import { cpSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { ReaduError } from 'readu';
 import { describe, expect, test } from 'vitest';
@@ -100,6 +101,11 @@ function copyIfThere(from: string, to: string) {
   return statSync(from, { throwIfNoEntry: false }) !== undefined && cpSync(from, to, { recursive: true });
 }
 
+/** `expect` is slow for buffers, and for the many thousands of reads here, so it is left to describe a difference. */
+function expectSame(actual: unknown, expected: unknown, label: string): void {
+  if (!isDeepStrictEqual(actual, expected)) expect(actual, label).toStrictEqual(expected);
+}
+
 /** Gives the errors, having checked every answer that was none. */
 async function readAll(db, contents): Promise<ReaduError[]> {
   const errors = [];
@@ -109,10 +115,10 @@ async function readAll(db, contents): Promise<ReaduError[]> {
   for (const name of FILES) {
     const file = await session.open(name).catch(note);
     if (!file) continue;
-    await idsOf(file).then((ids) => expect(ids, name).toEqual(Object.keys(contents[name]).sort()), note);
+    await idsOf(file).then((ids) => expectSame(ids, Object.keys(contents[name]).sort(), name), note);
     for (const id of ['a', 'b', 'c', 'd', 'an id too long for a key', 'last', 'new']) {
       const check = ({ status, value }) =>
-        expect(status === 'found' ? value : undefined, `${name} ${id}`).toBe(contents[name][id]);
+        expectSame(status === 'found' ? value : undefined, contents[name][id], `${name} ${id}`);
       await file.readv(id, 1).then(check, note);
     }
   }
@@ -178,7 +184,7 @@ describe.each(['closed', 'open'])('while the database is %s', (when) => {
             if (opened) await tryToWrite(opened.db, contents);
             if (isReported) {
               if (when === 'closed') await opened?.db.close();
-              if (!piece.startsWith('files')) expect(takeLog(path), 'the evidence').toEqual(logBefore);
+              if (!piece.startsWith('files')) expectSame(takeLog(path), logBefore, 'the evidence');
               rmSync(target, { recursive: true, force: true });
               renameSync(kept, target);
               if (when === 'open') await tend(opened.keeper);

@@ -42,7 +42,7 @@ export function picture(nodes: Nodes): Picture {
   const holds = sessions.flatMap((session) => nodes.list(session + Session.holds, Claim.inSession)).map(entry);
   const waits = nodes
     .list(Table.waiters, Waiter.inTable)
-    .map((node) => ({ ...entry(node), ahead: [], heldBack: false }));
+    .map((node) => Object.assign(entry(node), { ahead: [], heldBack: false }));
   for (const wait of waits as Wait[]) {
     const queuedAt = nodes.get(wait.node + Waiter.queuedAt);
     const queue = nodes.list(queuedAt + Lock.queue, Claim.inLock);
