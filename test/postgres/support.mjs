@@ -42,10 +42,12 @@ export async function users(db, count) {
 }
 
 export async function until(check) {
-  const deadline = Date.now() + 30_000;
+  const began = Date.now();
   while (!(await check())) {
-    if (Date.now() > deadline) throw new Error(`never came true: ${check}`);
-    await sleep(2);
+    const waited = Date.now() - began;
+    if (waited > 30_000) throw new Error(`never came true: ${check}`);
+    // Many checks make a connection, so a long wait looks less often.
+    await sleep(Math.min(100, 2 + waited / 10));
   }
 }
 
