@@ -3,8 +3,10 @@ import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { checkValues, formatReport, readuAdapter, runConformance } from 'readu/conformance';
 import { expect, test } from 'vitest';
-import { expectError, tempFile } from '../support/database.js';
+import { expectError, keepKeepersThread, tempFile } from '../support/database.js';
 import { swapping } from './wrong-adapters.js';
+
+keepKeepersThread();
 
 const node = (...args: string[]) => promisify(execFile)(process.execPath, args);
 

@@ -1,7 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import { describe, expect } from 'vitest';
+import { keepKeepersThread } from '../support/database.js';
 import { type Host, type Party, ThreadHost } from './support/host.js';
 import { found, OK, PLACEMENTS, type Site, shows, test } from './support/site.js';
+
+keepKeepersThread();
 
 const TASKS = fileURLToPath(new URL('./support/pool-tasks.mjs', import.meta.url));
 

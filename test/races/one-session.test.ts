@@ -1,8 +1,10 @@
 // Tasks that share a session, and statements that overlap its writes and transactions.
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { expectError, storedValue, tempFile, untilLocks } from '../support/database.js';
+import { expectError, keepKeepersThread, storedValue, tempFile, untilLocks } from '../support/database.js';
 import { pauseNext, replaceDisk, soon } from './support.js';
+
+keepKeepersThread();
 
 const increment = (record) => [Number(record.get(1)) + 1];
 const slowFile = () => tempFile({ type: 'directory' }, { durability: 'disk' });

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { attach, versionOf } from 'readu';
 import { expect, test } from 'vitest';
-import { expectError, tempDatabase, tempFolder, untilLocks } from '../support/database.js';
+import { expectError, keepKeepersThread, tempDatabase, tempFolder, untilLocks } from '../support/database.js';
 import { runNode } from '../support/run-node.js';
 import { provide } from '../tasks/provide.js';
 import { gate, increment, values } from '../tasks/support.js';
@@ -10,6 +10,8 @@ import { describeCalls, times } from './calls.js';
 import { expectExact, ONE_WINNER, startServers } from './processes.js';
 import { describeRetries } from './transactions.js';
 import { describeVersions } from './versions.js';
+
+keepKeepersThread();
 
 describeCalls(provide);
 describeRetries(provide);

@@ -9,10 +9,11 @@ import {
   type FileType,
   type OpenOptions,
   open,
+  openTemporary,
   ReaduError,
   type SelectOptions,
 } from 'readu';
-import { expect, onTestFinished } from 'vitest';
+import { beforeAll, expect, onTestFinished } from 'vitest';
 import { IS_POSIX } from './platform.js';
 
 export const FILE_TYPES = ['directory', 'hashed', 'collection'] as const;
@@ -23,6 +24,17 @@ export function tempFolder(parent = tmpdir()): string {
   const folder = realpathSync(mkdtempSync(join(parent, 'readu-test-')));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
+}
+
+/**
+ * The keepers' thread ends with the last open database, and starting it costs more than most tests do. This keeps it
+ * for a file's tests, which still open and close databases of their own. Not for tests of that thread itself.
+ */
+export function keepKeepersThread(): void {
+  beforeAll(async () => {
+    const db = await openTemporary();
+    return () => db.close();
+  });
 }
 
 /** A new database, which must pass `verify` when the test ends, whether or not the test closed it. */

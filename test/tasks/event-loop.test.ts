@@ -2,8 +2,10 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { idsOf, tempFile, tempFolder } from '../support/database.js';
+import { idsOf, keepKeepersThread, tempFile, tempFolder } from '../support/database.js';
 import { heldUpdate, increment } from './support.js';
+
+keepKeepersThread();
 
 const LOOPS = {
   'select of an empty file': ({ file }) => idsOf(file),
