@@ -1,8 +1,9 @@
 // `createIndex`, `dropIndex` and `listIndexes`, for any engine.
 import type { Engine } from '../engine/engine.js';
-import type { Index, StoredRecord } from '../engine/search.js';
+import { type DormantIndex, type IndexState, isUnique, type StoredRecord } from '../engine/search.js';
 import { describeValue, errorCode, quote, ReaduError } from '../errors.js';
 import { describeRepeat } from '../indexing/claims.js';
+import { machine } from '../os/machine.js';
 import type { Pause } from '../query/selector.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
 import { FileSearch, type Found, findFile } from './file-search.js';
@@ -26,6 +27,8 @@ export interface IndexInfo {
   /** Why it is not in use, if its dictionary item has gone or can no longer be indexed. */
   problem?: string;
 }
+
+const PLAIN: IndexState = { unique: false };
 
 const CREATE_RULES: Rules = {
   unique: flag,
@@ -58,41 +61,51 @@ export async function createIndex(
   const [{ file }, dictionary] = await findIndexable(reader, given, pause);
   const { compileIndexes, spellIndex } = await load();
   const name = spellIndex(file.definition, dictionary, given);
-  const [draft] = await compileIndexes(file.definition, dictionary, [{ name, unique: false }]);
-  if (!draft.indexer) throw new ReaduError('DICTIONARY', `${quote(name)} cannot be indexed: ${draft.problem}`);
+  const [draft] = await compileIndexes(file.definition, dictionary, [{ name, ...PLAIN }]);
+  if (!draft.indexer) throw cannotIndex(draft);
 
-  const isAdded = await engine.changeIndex(file, name, 'add');
-  let isMadeUnique = false;
-  try {
-    // Writers must check a unique index, so it is built before it becomes one, and they do not wait for that.
-    await build(reader, name, options);
-    if (!options.unique) return;
-    isMadeUnique = await engine.changeIndex(file, name, 'unique');
-    await build(reader, name, { unique: true });
-  } catch (error) {
-    if (errorCode(error) === 'DUPLICATE_KEY' && isAdded) await engine.changeIndex(file, name, 'drop');
-    else if (isMadeUnique) await engine.changeIndex(file, name, 'plain').catch(() => {});
-    throw error;
+  let isAdded = false;
+  // Others may be making or dropping it too, so each change is from the state that was just seen.
+  for (;;) {
+    const found = await findFile(reader);
+    const index = found.indexes.find((each) => each.name === name);
+    const change = (to: IndexState | undefined): Promise<boolean> => engine.changeIndex(found.file, name, index, to);
+    if (!index) {
+      isAdded = await change(PLAIN);
+      continue;
+    }
+    if (!index.indexer) throw cannotIndex(index);
+    const search = new FileSearch(reader, found, pause);
+    // Writers must check a unique index, so it is built before its trial, and they do not wait for that.
+    await search.catchUp(index, options.onProgress);
+    if (!options.unique || isUnique(index)) return;
+    // Whoever began the trial may have died before stopping the writes that did not know of it.
+    if (index.trial && !(await change(index))) continue;
+    const repeat = await search.step((searching, file) => searching.findRepeat(file, index));
+    if (repeat) {
+      if (isAdded || index.trial) await change(isAdded ? undefined : PLAIN);
+      throw new ReaduError('DUPLICATE_KEY', describeRepeat(name, repeat));
+    }
+    if (!index.trial) await change({ unique: true, trial: machine.randomBytes(8).toString('hex') });
+    else if (await change({ unique: true })) return;
   }
 }
 
-async function build(reader: FileReader, name: string, options: CreateIndexOptions): Promise<void> {
-  const found = await findFile(reader);
-  const search = new FileSearch(reader, found, pauseOf(reader.others, options));
-  const index: Index | undefined = search.indexes.find((each) => each.name === name);
-  if (!index) throw new ReaduError('INDEX_NOT_FOUND', `the index ${quote(name)}, or its item, was removed meanwhile`);
-  await search.catchUp(index, options.onProgress);
-  const repeat = options.unique && (await search.step((engine, file) => engine.findRepeat(file, index)));
-  if (repeat) throw new ReaduError('DUPLICATE_KEY', describeRepeat(name, repeat));
+function cannotIndex({ name, problem }: DormantIndex): ReaduError {
+  return new ReaduError('DICTIONARY', `${quote(name)} cannot be indexed: ${problem}`);
 }
 
 export async function dropIndex(engine: Engine, reader: FileReader, given: string): Promise<void> {
-  const [{ file, indexes }, dictionary] = await findIndexable(reader, given, pauseOf(reader.others, {}));
-  const isExact = indexes.some(({ name }) => name === given);
-  const name = isExact ? given : (await load()).spellIndex(file.definition, dictionary, given);
-  if (await engine.changeIndex(file, name, 'drop')) return;
-  const others = indexes.length > 0 ? `; it has ${indexes.map((index) => quote(index.name)).join(', ')}` : '';
-  throw new ReaduError('INDEX_NOT_FOUND', `the file has no index ${quote(given)}${others}`);
+  for (;;) {
+    const [{ file, indexes }, dictionary] = await findIndexable(reader, given, pauseOf(reader.others, {}));
+    const spelled = (await load()).spellIndex(file.definition, dictionary, given);
+    const index = indexes.find(({ name }) => name === given) ?? indexes.find(({ name }) => name === spelled);
+    if (!index) {
+      const others = indexes.length > 0 ? `; it has ${indexes.map(({ name }) => quote(name)).join(', ')}` : '';
+      throw new ReaduError('INDEX_NOT_FOUND', `the file has no index ${quote(given)}${others}`);
+    }
+    if (await engine.changeIndex(file, index.name, index, undefined)) return;
+  }
 }
 
 export async function listIndexes(readers: Readers, only: string | undefined): Promise<IndexInfo[]> {
@@ -103,7 +116,12 @@ export async function listIndexes(readers: Readers, only: string | undefined): P
     try {
       const { indexes } = await findFile(await readers.open(file));
       for (const index of indexes.toSorted((one, other) => (one.name < other.name ? -1 : 1)))
-        rows.push({ file, name: index.name, unique: index.unique, ...(!index.indexer && { problem: index.problem }) });
+        rows.push({
+          file,
+          name: index.name,
+          unique: isUnique(index),
+          ...(!index.indexer && { problem: index.problem }),
+        });
     } catch (error) {
       // It was deleted after the listing.
       if (only !== undefined || errorCode(error) !== 'FILE_NOT_FOUND') throw error;

@@ -37,7 +37,7 @@ export interface Item extends DictionaryItem {
   };
 }
 
-/** A remark may follow the type. */
+/** A remark may follow the type. The indexes rely on none starting with a digit or X: see records/counters.ts. */
 const TYPE = /^ *(PH|[DIVAS])(?![a-z])/i;
 
 /** @internal Later fields, where other systems keep compiled code, are never looked at. */

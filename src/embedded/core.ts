@@ -39,7 +39,7 @@ export class Core {
     this.locks = new LockClient(memory, new Members(locksFolder(root), identity), this.signals, slot);
     this.store = new Store(logFolder(root), share.store, slot, latchPatience, this.locks.isConfirmed);
     this.catalogue = new Catalogue(root, this.store);
-    this.indexes = new Indexes(this.store);
+    this.indexes = new Indexes(this.store, this.catalogue);
     this.waits = new Waits(this.locks, options.maxLocks, (key) => this.fileNames().get(key) ?? '(deleted)');
     this.internalLocks = new InternalLocks(this.locks, this.waits);
     this.space = new Space(this.store, this.internalLocks, this.signals);

@@ -5,11 +5,11 @@ import type {
   EngineHandle,
   EngineSession,
   FileDefinition,
-  IndexChange,
   LockInfo,
   UnlockFilter,
   VerifyReport,
 } from '../engine/engine.js';
+import type { IndexState } from '../engine/search.js';
 import { ReaduError } from '../errors.js';
 import type { ClaimInfo } from '../locks/inspection.js';
 import type { HoldRef } from '../locks/internal-holds.js';
@@ -44,8 +44,13 @@ export class EmbeddedEngine implements Engine {
     return deleteFile(this.context, name);
   }
 
-  changeIndex(file: EngineFile, name: string, change: IndexChange): Promise<boolean> {
-    return changeIndex(this.context, file as OpenFile, name, change);
+  changeIndex(
+    file: EngineFile,
+    name: string,
+    from: IndexState | undefined,
+    to: IndexState | undefined,
+  ): Promise<boolean> {
+    return changeIndex(this.context, file as OpenFile, name, from, to);
   }
 
   async listFiles(): Promise<FileDefinition[]> {

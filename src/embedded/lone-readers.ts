@@ -44,7 +44,12 @@ function createReader(root: string, options: EngineOptions): Reader {
     const catalogue = new Catalogue(root, store);
     store.catchUp();
     if (!hasLostFilesFolder(root)) catalogue.takeAsEmpty(catalogue.droppedFolders());
-    return { store, catalogue, directories: new DirectoryReader(store, options), indexes: new Indexes(store) };
+    return {
+      store,
+      catalogue,
+      directories: new DirectoryReader(store, options),
+      indexes: new Indexes(store, catalogue),
+    };
   } catch (error) {
     store.close();
     throw error;

@@ -36,11 +36,8 @@ async function copyReadable(reader: Reader, definitions: FileDefinition[], targe
     // Last, since a unique one might refuse a record that was there.
     for (const entry of reader.catalogue.all(() => {})) {
       if (!definitions.some(({ name }) => name === entry.name)) continue;
-      for (const { name, unique } of entry.indexes ?? []) {
-        const file = await session.openFile(entry.name, false);
-        await target.changeIndex(file, name, 'add');
-        if (unique) await target.changeIndex(file, name, 'unique');
-      }
+      for (const index of entry.indexes ?? [])
+        await target.changeIndex(await session.openFile(entry.name, false), index.name, undefined, index);
     }
     return report;
   } finally {

@@ -1,7 +1,7 @@
 // What the statements in src/database need from a store. An engine keeps bytes and locks; it knows no dialect,
 // encoding or record structure. A method that can often answer at once may return its value without a promise.
 
-import type { Searching } from './search.js';
+import type { IndexState, Searching } from './search.js';
 
 export type MaybePromise<T> = T | Promise<T>;
 
@@ -245,9 +245,6 @@ export interface Connections {
   readonly areWanted: boolean;
 }
 
-/** `add` makes one that is not unique, unless it is there. The others change only one that is there. */
-export type IndexChange = 'add' | 'unique' | 'plain' | 'drop';
-
 export interface Engine {
   readonly connections?: Connections;
 
@@ -257,10 +254,15 @@ export interface Engine {
   deleteFile(name: string): Promise<void>;
   listFiles(): Promise<FileDefinition[]>;
   /**
-   * Gives whether it changed anything. It builds nothing and checks no record, but after `unique` every commit that lands
-   * has been checked.
+   * Changes an index only from the given state, and gives whether it did. Undefined is no index. It builds nothing and
+   * checks no record, but once a change to a trial has resolved, every commit that lands has been checked.
    */
-  changeIndex(file: EngineFile, name: string, change: IndexChange): Promise<boolean>;
+  changeIndex(
+    file: EngineFile,
+    name: string,
+    from: IndexState | undefined,
+    to: IndexState | undefined,
+  ): Promise<boolean>;
 
   /** With `overdraw` it does not wait for a connection, and goes over the limit if it must. */
   openSession(label: string | undefined, overdraw?: boolean): Promise<EngineSession>;

@@ -23,10 +23,22 @@ export interface Indexer {
   keysOf(bytes: Uint8Array, start: number, end: number, id: string, sink: KeySink): void;
 }
 
-export interface IndexDefinition {
+export interface IndexState {
+  /** Whether writes are checked. */
+  readonly unique: boolean;
+  /** A random text, until it is confirmed that the records from before those checks share no key. */
+  readonly trial?: string | undefined;
+}
+
+export interface IndexDefinition extends IndexState {
   /** Of a dictionary item, or a JSON path. */
   readonly name: string;
-  readonly unique: boolean;
+}
+
+export const isUnique = ({ unique, trial }: IndexState): boolean => unique && trial === undefined;
+
+export function isSameState(one: IndexState | undefined, other: IndexState | undefined): boolean {
+  return one?.unique === other?.unique && one?.trial === other?.trial;
 }
 
 export interface Index extends IndexDefinition {

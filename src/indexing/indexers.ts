@@ -23,13 +23,14 @@ export async function compileIndexes(
   };
   const compiler = new Compiler(itemsOf(file, dictionary), { readAll: readOther, read: readOther });
   const indexes: (Index | DormantIndex)[] = [];
-  for (const { name, unique } of definitions) {
+  for (const definition of definitions) {
+    const { name } = definition;
     try {
       const indexer = file.type === 'collection' ? pathIndexer(name) : await itemIndexer(compiler, name);
-      indexes.push({ name, unique, indexer });
+      indexes.push({ ...definition, indexer });
     } catch (error) {
       if (!(error instanceof ReaduError)) throw error;
-      indexes.push({ name, unique, problem: error.reason });
+      indexes.push({ ...definition, problem: error.reason });
     }
   }
   return indexes;

@@ -9,11 +9,11 @@ import type {
   EngineOptions,
   EngineSession,
   FileDefinition,
-  IndexChange,
   LockInfo,
   UnlockFilter,
   VerifyReport,
 } from '../engine/engine.js';
+import type { IndexState } from '../engine/search.js';
 import { ReaduError } from '../errors.js';
 import { toAddress } from './connections/address.js';
 import { changeIndex, dropOrphanKeys } from './indexing/admin.js';
@@ -57,8 +57,13 @@ class PostgresEngine implements Engine {
     await dropOrphanKeys(this.server).catch(() => {});
   }
 
-  changeIndex(file: EngineFile, name: string, change: IndexChange): Promise<boolean> {
-    return changeIndex(this.server, file, name, change);
+  changeIndex(
+    file: EngineFile,
+    name: string,
+    from: IndexState | undefined,
+    to: IndexState | undefined,
+  ): Promise<boolean> {
+    return changeIndex(this.server, file, name, from, to);
   }
 
   async listFiles(): Promise<FileDefinition[]> {

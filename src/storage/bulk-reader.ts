@@ -9,7 +9,7 @@ const WINDOW_BYTES = 2 ** 17;
 /** Reading over this much that is not wanted costs less than another call. */
 const WIDEST_GAP = 4096;
 /** After so many bytes, the latch is let go of. */
-const RUN_BYTES = 2 ** 20;
+const RUN_BYTES = 2 ** 17;
 
 let sharedWindow: Buffer | undefined;
 
@@ -31,7 +31,7 @@ export class BulkReader {
   private windowAt = 0;
   /** Where the item of the record in hand starts in the window, or -1 if it is from the cache. */
   private itemAt = -1;
-  private suspect = '';
+  private suspect = { place: '', catchUps: 0 };
 
   constructor(private readonly store: Store) {}
 
@@ -81,13 +81,14 @@ export class BulkReader {
     memory.commit();
   }
 
-  /** Another process may just have moved the record and deleted its segment, so only a second failure counts. */
+  /** Another process may just have moved the record and deleted its segment, so only a failure after a catch-up counts. */
   isDamaged(node: number): boolean {
     const { words } = this.store.memory;
-    const before = this.suspect;
-    this.suspect = `${words[node + Node.segment]} ${words[node + Node.offset]}`;
+    const place = `${words[node + Node.segment]} ${words[node + Node.offset]}`;
+    if (place === this.suspect.place) return this.store.catchUps > this.suspect.catchUps;
+    this.suspect = { place, catchUps: this.store.catchUps };
     words[State.current] = 0;
-    return this.suspect === before;
+    return false;
   }
 
   /** Brings a node's item into the window, and gives whether it is whole. */

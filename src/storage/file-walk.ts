@@ -1,7 +1,8 @@
+import { ReaduError } from '../errors.js';
 import { clock } from '../os/clock.js';
 import { lowestBit, nodeAt } from './pages.js';
 import type { Store } from './store.js';
-import { Node, Page } from './store-layout.js';
+import { Node, Page, State } from './store-layout.js';
 
 /** How long a long job holds the latch at a time. */
 export const SLICE_MS = 2;
@@ -19,6 +20,7 @@ export class FileWalk {
   private epoch = Number.POSITIVE_INFINITY;
   private end = Number.POSITIVE_INFINITY;
   private chosenAt = 0;
+  private generation: number | undefined;
 
   /** `chosen` keeps it to some nodes, in order, which must have been found under the same latch as its first step. */
   constructor(
@@ -29,6 +31,15 @@ export class FileWalk {
 
   /** Under the latch. */
   step(take: Taker): void {
+    const { words } = this.store.memory;
+    this.generation ??= words[State.generation];
+    // The records that a load could not find have come back in other nodes.
+    if (words[State.damagedGeneration] > this.generation && this.store.isWhole) {
+      throw new ReaduError(
+        'CORRUPT',
+        'part of the log was missing for a while during this reading; it is back, so read again',
+      );
+    }
     for (const began = clock.now(); ; ) {
       const count = this.chosen ? this.listChosen(this.chosen) : this.listAll();
       const taken = take(run, count);

@@ -1,3 +1,4 @@
+import { isNoItem } from '../records/counters.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { Foot, type Frame, Head, ItemKind, itemValueAt, Row, soundItemLength } from './frame.js';
 import { type Key, newKey, readKey } from './keys.js';
@@ -7,6 +8,8 @@ import { Removals } from './removals.js';
 import type { Segment, Segments } from './segments.js';
 import { CATALOGUE_FILE, isDictionaryKey, Node, State } from './store-layout.js';
 import { readWord } from './words.js';
+
+type Source = 'own' | 'read' | 'replay';
 
 /** What a frame does to the index and the cache, and whether its condition lets it. Called under the store's latch. */
 export class FrameApplier {
@@ -22,7 +25,7 @@ export class FrameApplier {
   ) {}
 
   /** Applies a frame that stands at the applied position. Gives false if its condition refuses it. */
-  apply(frame: Frame, source: 'own' | 'read' | 'replay', value?: Uint8Array): boolean {
+  apply(frame: Frame, source: Source, value?: Uint8Array): boolean {
     const { memory, index, key } = this;
     const { directory, condition } = frame;
     const segment = memory.words[State.segment];
@@ -34,6 +37,8 @@ export class FrameApplier {
       const kind = directory[row + Row.kind];
       const length = readWord(directory, row + Row.length);
       const found = index.find(readKey(key, directory, row));
+      if (isDictionaryKey(key[0]) && condition >= 0 && !this.isCounted(found, frame, row, at, source))
+        memory.add(State.dictionaryVersion, 1);
       if (condition < 0) {
         // A move keeps the record's value, and so its place in the cache.
         if (!this.hasChanged(found, key, -condition)) index.put(found, key, segment, base + at, length);
@@ -52,7 +57,6 @@ export class FrameApplier {
       if (kind === ItemKind.halt && source !== 'replay') memory.words[State.halted] = 1;
       if (key[0] === CATALOGUE_FILE && kind !== ItemKind.seal && kind !== ItemKind.halt)
         memory.add(State.catalogueVersion, 1);
-      if (isDictionaryKey(key[0])) memory.add(State.dictionaryVersion, 1);
       // Applying such a frame twice does no harm, so its items need not pile up in the undo log.
       if (condition <= 0) memory.commit();
       at += length;
@@ -67,6 +71,17 @@ export class FrameApplier {
     this.last.offset = base + frame.end;
     this.last.tail = readWord(directory, directoryEnd + Foot.checksum);
     return !refused;
+  }
+
+  /** Whether an item only moves on a counter that a program keeps in a dictionary, which changes no definition. */
+  private isCounted(node: number, { bytes, directory }: Frame, row: number, at: number, source: Source): boolean {
+    const { cache } = this;
+    const old = node && source !== 'replay' && directory[row + Row.kind] === ItemKind.put ? cache.startOf(node) : -1;
+    return (
+      old >= 0 &&
+      isNoItem(cache.bytes, old, old + cache.lengthAt(old)) &&
+      isNoItem(bytes, itemValueAt(bytes, at), at + readWord(directory, row + Row.length))
+    );
   }
 
   private applyOther(kind: number, found: number, offset: number): void {

@@ -29,6 +29,8 @@ const NO_STALL = { segment: 0, offset: 0, size: 0, garbage: false };
 export class LogFollower {
   /** What became of the last frame of this process that was read back: false if its condition refused it. */
   ownFrameApplied: boolean | undefined;
+  /** How often this thread has read the log to its end. */
+  catchUps = 0;
   readonly applier: FrameApplier;
   private generation = 0;
   /** The torn tail at which reading last stopped, so that it is not read again until the file grows. */
@@ -81,6 +83,7 @@ export class LogFollower {
       this.memory.words[State.loaded] = 0;
       if (attempts === MOST_LOAD_ATTEMPTS) throw new ReaduError('IO_ERROR', 'the log keeps changing as it is loaded');
     }
+    this.catchUps++;
   }
 
   /** Reads only the segment that was just appended to, so that no reload can hide what became of the frame. */

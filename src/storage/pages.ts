@@ -188,13 +188,14 @@ export class Pages {
     return anchor;
   }
 
-  /** The file's last page before an address, or its anchor. One of the two searches is short. */
+  /** The file's last page before one that is not its own, or its anchor. It looks from the end, and to both sides. */
   private pageBefore(anchor: number, address: number): number {
     const { words } = this.memory;
     let listed = words[anchor + Page.previous];
-    for (let near = address - Page.size; listed !== anchor && listed >= address; near -= Page.size) {
-      if (near < State.pages) return anchor;
-      if (words[near + Page.anchor] === anchor) return near;
+    for (let away = Page.size; listed !== anchor && listed >= address; away += Page.size) {
+      if (address - away < State.pages) return anchor;
+      if (words[address - away + Page.anchor] === anchor) return address - away;
+      if (words[address + away + Page.anchor] === anchor) return words[address + away + Page.previous];
       listed = words[listed + Page.previous];
     }
     return listed;

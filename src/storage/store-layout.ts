@@ -60,6 +60,8 @@ export const enum State {
   changedPages = 29,
   /** Changes with any dictionary that is in the log. */
   dictionaryVersion = 30,
+  /** The last generation in which the log was not whole. Set directly. */
+  damagedGeneration = 31,
 
   /** The position up to which the log is applied. */
   segment = 32,

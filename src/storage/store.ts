@@ -66,6 +66,7 @@ export class Store {
   readonly segmentBytes: number;
   readonly cache: RecordCache;
   readonly secondary: Residents;
+  private readonly follower: LogFollower;
   private readonly integrity: Integrity;
   private readonly appender: Appender;
   private readonly flusher: LogFlusher;
@@ -89,6 +90,7 @@ export class Store {
     const { memory, index, segments } = this;
     const onlooker = isReadOnly ? new Onlooker(memory, segments) : undefined;
     const follower = new LogFollower(memory, index, this.cache, segments, onlooker);
+    this.follower = follower;
     this.integrity = new Integrity(memory, follower, segments);
     this.appender = new Appender(memory, index, segments, follower, this.integrity, this.segmentBytes, isConfirmed);
     this.flusher = new LogFlusher(memory, segments, follower, this.integrity);
@@ -115,6 +117,10 @@ export class Store {
   get mark(): Mark {
     const segment = this.segments.get(this.memory.words[State.segment]);
     return segment ? markAt(segment, this.memory.words[State.offset]) : this.applied;
+  }
+
+  get catchUps(): number {
+    return this.follower.catchUps;
   }
 
   /** As far as this process has looked. */

@@ -76,7 +76,7 @@ const STEPS = [
   },
   async () => {
     const [name, choice] = [pick(NAMES), random(8)];
-    if (choice < 3) await tolerating('INDEX_NOT_FOUND', db.createIndex('F', name));
+    if (choice < 3) await db.createIndex('F', name);
     if (choice === 3) await tolerating('INDEX_NOT_FOUND', db.dropIndex('F', name));
     if (choice !== 4) return;
     await file.filelock();

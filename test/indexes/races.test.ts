@@ -186,3 +186,41 @@ test("deleted files' indexes leave memory, also in a database that is never idle
   }
   expect(sizes[9]).toBe(sizes[1]);
 });
+
+test('a counter in the dictionary costs the writers of a unique index nothing, and an item that replaces it counts', async () => {
+  const { db, file, context } = await openProcess();
+  await file('F');
+  const dictionary = db.file('DICT F');
+  await dictionary.write('NEXT', ['X', 0]);
+  await db.createIndex('F', 'F1', { unique: true });
+  const { version } = context.indexes;
+  for (const record of [['X', 1], [2]]) await dictionary.write('NEXT', record);
+  expect(context.indexes.version).toBe(version);
+  await db.file('F').write('A', ['a']);
+  await expectError(db.file('F').count({ where: { NEXT: 'a' } }), 'DICTIONARY');
+  await dictionary.write('NEXT', ['D', 1]);
+  expect(await db.file('F').count({ where: { NEXT: 'a' } })).toBe(1);
+  await dictionary.write('NEXT', [3]);
+  await expectError(db.file('F').count({ where: { NEXT: 'a' } }), 'DICTIONARY');
+});
+
+test('a step of an index is short also where each record has many keys', async () => {
+  const { db, file } = await openProcess();
+  await file('F');
+  const values = Array.from({ length: 1000 }, (_, number) => number);
+  await fill(
+    db,
+    'F',
+    numbered(20, () => [values]),
+  );
+  const records = vi.spyOn(Resident.prototype, 'beginRecord');
+  const steps: number[] = [];
+  paceSteps(3, () => {
+    steps.push(records.mock.calls.length);
+    records.mockClear();
+  });
+  await db.createIndex('F', 'F1');
+  await db.file('F').clear();
+  expect(await db.file('F').count({ where: { F1: 1 } })).toBe(0);
+  expect([steps.reduce((sum, count) => sum + count), Math.max(...steps)]).toEqual([40, 3]);
+});

@@ -44,7 +44,7 @@ test('an index is not made unique over a repeat that a change to the dictionary 
   const other = await openAt(url);
   let changes = 0;
   before(async (statement) => {
-    if (/change_index.* unique$/.test(statement)) {
+    if (/change_index.* true [0-9a-f]{16}$/.test(statement)) {
       await file.write('B', ['a']);
       changes = 2;
     }

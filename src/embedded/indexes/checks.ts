@@ -1,12 +1,13 @@
 // Looking over a whole index: for a key that two records have, and for keys that are not the records'.
 import type { Damage } from '../../engine/engine.js';
-import { type Index, type Repeat, UNKNOWN_KEY } from '../../engine/search.js';
+import { type Index, isUnique, type Repeat, UNKNOWN_KEY } from '../../engine/search.js';
 import { describeDormant, describeMisfit, describeRepeat, keysOfRecord } from '../../indexing/claims.js';
 import { isClaim } from '../../indexing/keys.js';
 import { pacer } from '../../os/clock.js';
 import { BulkReader, type Visitor } from '../../storage/bulk-reader.js';
 import { FileWalk } from '../../storage/file-walk.js';
-import { Entry, Posting } from '../../storage/secondary/layout.js';
+import { pageOf, slotOf } from '../../storage/pages.js';
+import { Entry, Header, Posting } from '../../storage/secondary/layout.js';
 import type { Resident } from '../../storage/secondary/resident.js';
 import type { OpenFile } from '../open-file.js';
 import type { Reader } from '../reader.js';
@@ -20,11 +21,16 @@ export async function findRepeat(
 ): Promise<Repeat | undefined> {
   const refresher = indexes.refresherOf(file, index);
   let from = '';
+  let serial = 0;
   let repeat: Repeat | undefined;
   const lookOn = (): boolean => {
     refresher.step();
     const resident = refresher.ready();
-    if (!resident) return false;
+    // A stale record's new keys may lie behind the walk. Those that go stale after its start were checked by their writers.
+    if (resident?.get(Header.serial) !== serial) {
+      if (!resident || (index.unique && !refresher.current())) return false;
+      [serial, from] = [resident.get(Header.serial), ''];
+    }
     const { words } = resident.arena;
     const { pages } = store.index;
     const anchor = pages.anchorOf(file.key);
@@ -51,12 +57,12 @@ export async function verifyIndexes(reader: Reader, file: OpenFile): Promise<Dam
   const problems: Damage[] = [];
   for (const index of await reader.indexes.of(file)) {
     if (!index.indexer) {
-      if (index.unique) problems.push({ file: file.name, message: describeDormant(file.name, index) });
+      if (isUnique(index)) problems.push({ file: file.name, message: describeDormant(file.name, index) });
       continue;
     }
     const id = await findMisfit(reader, file, index);
     if (id !== undefined) problems.push({ file: file.name, id, message: describeMisfit(file.name, index.name, id) });
-    const repeat = index.unique ? await findRepeat(reader, file, index) : undefined;
+    const repeat = isUnique(index) ? await findRepeat(reader, file, index) : undefined;
     if (repeat) problems.push({ file: file.name, id: repeat.ids[1], message: describeRepeat(index.name, repeat) });
   }
   return problems;
@@ -74,7 +80,9 @@ async function findMisfit({ store, indexes }: Reader, file: OpenFile, index: Ind
     onRecord(node, bytes, start, end) {
       const id = reader.idOf(node) as string;
       const held = resident.keysOf(node);
-      if (resident.isStale(node) || held[0] === UNKNOWN_KEY) return true;
+      // It may have been damaged, and mended since.
+      if (held[0] === UNKNOWN_KEY) resident.markStale(pageOf(node), 1 << slotOf(pageOf(node), node));
+      if (resident.isStale(node)) return true;
       const keys = keysOfRecord(index.indexer, id, bytes.subarray(start, end));
       const isFound = (key: string): boolean =>
         keys.has(key) && !resident.tree.walk(key, `${key}\0`, false, () => false);

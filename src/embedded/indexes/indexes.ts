@@ -1,6 +1,7 @@
 import type { MaybePromise } from '../../engine/engine.js';
 import type { DormantIndex, Index, StoredRecord } from '../../engine/search.js';
 import { pacer } from '../../os/clock.js';
+import type { Catalogue } from '../../storage/catalogue.js';
 import { listFile } from '../../storage/scan.js';
 import { Refresher } from '../../storage/secondary/refresher.js';
 import type { Store } from '../../storage/store.js';
@@ -16,7 +17,12 @@ export class Indexes {
   private readonly compiled = new Map<number, { version: number; indexes: Compiled }>();
   private readonly refreshers = new WeakMap<Index, Refresher>();
 
-  constructor(private readonly store: Store) {}
+  private prunedUnder: number | undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly catalogue: Catalogue,
+  ) {}
 
   /** It changes with the catalogue and with any dictionary. */
   get version(): number {
@@ -33,7 +39,19 @@ export class Indexes {
 
   of(file: OpenFile): MaybePromise<Compiled> {
     file.checkExists();
+    this.prune();
     return this.known(file) ?? this.compile(file);
+  }
+
+  /** Frees what is kept for files that have been deleted, or have lost their last index. */
+  prune(): void {
+    const { store, catalogue } = this;
+    const { version } = catalogue;
+    if (version === this.prunedUnder || !store.memory.words[State.isWatched]) return;
+    const indexed = new Set(catalogue.all(() => {}).flatMap(({ key, indexes }) => (indexes ? key : [])));
+    for (const key of this.compiled.keys()) if (!indexed.has(key)) this.compiled.delete(key);
+    store.inspect(() => version === catalogue.version && store.secondary.keepOnly([], (file) => !indexed.has(file)));
+    this.prunedUnder = version;
   }
 
   async usable(file: OpenFile): Promise<Index[]> {
@@ -67,7 +85,7 @@ export class Indexes {
     const indexes = await compileIndexes(file.definition, items, file.indexes);
     this.compiled.set(file.key, { version, indexes });
     const wanted = indexes.flatMap((index) => (index.indexer ? this.refresherOf(file, index) : []));
-    store.inspect(() => version === this.version && store.secondary.keepOnly(wanted, file.key));
+    store.inspect(() => version === this.version && store.secondary.keepOnly(wanted, (key) => key === file.key));
     return indexes;
   }
 }

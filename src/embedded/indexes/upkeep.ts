@@ -1,4 +1,4 @@
-// The keeper's care of the secondary indexes: dropping what nothing names, and saving what would be slow to make again.
+// The keeper's care of the secondary indexes: deleting the key files that nothing names, and saving what would be slow to make again.
 import { pacer } from '../../os/clock.js';
 import { disk } from '../../os/disk.js';
 import { ifPresent } from '../../os/files.js';
@@ -25,7 +25,6 @@ export async function tendIndexes({ store, catalogue, indexes }: Reader, isThoro
     const file = new OpenFile(catalogue, entry.name, false);
     for (const index of await indexes.usable(file)) wanted.push(indexes.refresherOf(file, index));
   }
-  store.inspect(() => store.secondary.keepOnly(wanted));
   for (const name of saved) {
     if (!wanted.some(({ fileName }) => fileName === name)) ifPresent(() => disk.unlink(`${store.folder}/${name}`));
   }

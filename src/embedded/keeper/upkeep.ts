@@ -54,7 +54,7 @@ export class Upkeep {
 
   /** One round of whatever is due. With `now`, nothing is put off. */
   async run(now = false): Promise<void> {
-    const { store, directories, space } = this.context;
+    const { store, directories, space, indexes } = this.context;
     if (!this.glance(now)) return;
     const position = store.position();
     const time = clock.now();
@@ -68,6 +68,7 @@ export class Upkeep {
       this.changedAt = time;
       chores.push(async () => {
         await space.tidy();
+        indexes.prune();
         this.measured = position;
       });
     } else if (time - this.changedAt > SNAPSHOT_AFTER_IDLE_MS && isBefore(this.snapshotConsidered, position)) {

@@ -1,6 +1,6 @@
 // Making and dropping indexes, and looking over a whole one.
-import type { Damage, EngineFile, IndexChange } from '../../engine/engine.js';
-import type { Repeat } from '../../engine/search.js';
+import type { Damage, EngineFile } from '../../engine/engine.js';
+import { type IndexState, isSameState, isUnique, type Repeat } from '../../engine/search.js';
 import { errorCode } from '../../errors.js';
 import { describeDormant, describeMisfit, describeRepeat, keysOfRecord } from '../../indexing/claims.js';
 import { pacer, sleep } from '../../os/clock.js';
@@ -12,7 +12,7 @@ import { BATCH_AFTER, isFull } from '../storing/reading.js';
 import { addIndexTables } from '../storing/schema.js';
 import type { Listed } from './indexes.js';
 
-const CHANGE = { text: 'select is_changed from readu.change_index($1, $2, $3)' };
+const CHANGE = { text: 'select is_changed from readu.change_index($1, $2, $3, $4, $5, $6)' };
 const DROP_ORPHANS = {
   text: `do $$ declare last bigint := 0; begin
     if to_regclass('readu.keys') is null then return; end if;
@@ -47,16 +47,24 @@ export async function changeIndex(
   server: Server,
   file: EngineFile,
   name: string,
-  change: IndexChange,
+  from: IndexState | undefined,
+  to: IndexState | undefined,
 ): Promise<boolean> {
-  const { maintenance, indexes } = server;
-  const old = (await indexes.list(maintenance, file)).find((index) => index.name === name);
-  if (change === 'add' ? old : !old || (change !== 'drop' && old.unique === (change === 'unique'))) return false;
+  const { maintenance } = server;
+  // The change that made this state has waited for the writers already.
+  if (isSameState(from, to)) return true;
   await maintenance.use(addIndexTables);
   for (let tries = 1; ; tries++) {
     try {
-      const [{ is_changed }] = await maintenance.query(CHANGE, [file.key, Buffer.from(name), change]);
-      if (change === 'drop') await dropOrphanKeys(server);
+      const [{ is_changed }] = await maintenance.query(CHANGE, [
+        file.key,
+        Buffer.from(name),
+        from?.unique,
+        from?.trial,
+        to?.unique,
+        to?.trial,
+      ]);
+      if (!to) await dropOrphanKeys(server);
       return isTrue(is_changed);
     } catch (error) {
       const isBusy = stateOf(error) === State.lockTimeout || stateOf(error) === State.deadlock;
@@ -100,12 +108,12 @@ export async function verifyIndexes(server: Server, file: EngineFile): Promise<D
   const problems: Damage[] = [];
   for (const index of await server.indexes.list(server.maintenance, file)) {
     if (!index.indexer) {
-      if (index.unique) problems.push({ file: file.name, message: describeDormant(file.name, index) });
+      if (isUnique(index)) problems.push({ file: file.name, message: describeDormant(file.name, index) });
       continue;
     }
     const id = await findMisfit(server, file, index);
     if (id !== undefined) problems.push({ file: file.name, id, message: describeMisfit(file.name, index.name, id) });
-    const repeat = index.unique ? await findRepeat(server, file, index) : undefined;
+    const repeat = isUnique(index) ? await findRepeat(server, file, index) : undefined;
     if (repeat) problems.push({ file: file.name, id: repeat.ids[1], message: describeRepeat(index.name, repeat) });
   }
   return problems;

@@ -79,7 +79,11 @@ export class Indexes {
     let known = this.compiled.get(file.key);
     if (known?.editions !== editions) {
       const { compileIndexes } = await import('../../indexing/indexers.js');
-      const definitions = rows.map((row) => ({ name: toText(row.name), unique: isTrue(row.is_unique) }));
+      const definitions = rows.map((row) => ({
+        name: toText(row.name),
+        unique: isTrue(row.is_unique),
+        trial: row.trial ?? undefined,
+      }));
       const dictionary = await readAll(server, Number(first.dictionary));
       known = { editions, indexes: await compileIndexes(file.definition, dictionary, definitions) };
       this.compiled.set(file.key, known);

@@ -26,6 +26,7 @@ create table readu.indexes (
   dictionary bigint not null,
   name bytea not null,
   is_unique boolean not null default false,
+  trial text,
   edition bigint not null default 0,
   fingerprint text,
   built_to bytea default '',
@@ -59,22 +60,27 @@ begin
 end $$;
 
 -- The table lock waits for the writes that are running, so every later one knows of the change.
-create function readu.change_index(in_file bigint, index_name bytea, change text, out is_changed boolean)
+-- It changes the index only from the given state. A null for was_unique or to_unique is no index.
+create function readu.change_index(
+  in_file bigint, index_name bytea, was_unique boolean, was_trial text, to_unique boolean, to_trial text,
+  out is_changed boolean)
 language plpgsql set lock_timeout = '2s' as $$
 declare
   watched bigint[];
 begin
   lock table readu.records in share row exclusive mode;
   perform readu.require_file(in_file);
-  if change = 'add' then
-    insert into readu.indexes (file, dictionary, name)
-      select f.number, d.number, index_name from readu.files f join readu.files d on d.name = f.name and d.dictionary
+  if was_unique is null then
+    insert into readu.indexes (file, dictionary, name, is_unique, trial)
+      select f.number, d.number, index_name, to_unique, to_trial
+      from readu.files f join readu.files d on d.name = f.name and d.dictionary
       where f.number = in_file on conflict do nothing;
-  elsif change = 'drop' then
-    delete from readu.indexes where file = in_file and name = index_name;
+  elsif to_unique is null then
+    delete from readu.indexes
+      where file = in_file and name = index_name and (is_unique, trial) is not distinct from (was_unique, was_trial);
   else
-    update readu.indexes set is_unique = not is_unique, edition = edition + 1
-      where file = in_file and name = index_name and is_unique <> (change = 'unique');
+    update readu.indexes set is_unique = to_unique, trial = to_trial, edition = edition + 1
+      where file = in_file and name = index_name and (is_unique, trial) is not distinct from (was_unique, was_trial);
   end if;
   is_changed := found;
   watched := array(select file from readu.indexes union select dictionary from readu.indexes);

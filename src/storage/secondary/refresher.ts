@@ -13,6 +13,7 @@ import { IndexName } from './residents.js';
 
 const UNKNOWN = Uint8Array.from(Buffer.from(UNKNOWN_KEY));
 const PAGES_PER_STEP = 256;
+const POSTINGS_PER_RUN = 2048;
 const run = new Int32Array(RUN_NODES);
 let part: Int32Array | undefined;
 
@@ -155,7 +156,7 @@ export class Refresher extends IndexName {
         resident.endRecord();
         gone++;
       }
-      return count + gone < RUN_NODES;
+      return count + gone < RUN_NODES && resident.work < POSTINGS_PER_RUN;
     });
     const began = clock.now();
     const visitor: Visitor = {
@@ -165,7 +166,7 @@ export class Refresher extends IndexName {
         resident.beginRecord(node);
         indexer.keysOf(bytes, start, end, id, resident.addKey);
         resident.endRecord();
-        return !indexer.isComputed || clock.now() - began < SLICE_MS;
+        return resident.work < POSTINGS_PER_RUN && (!indexer.isComputed || clock.now() - began < SLICE_MS);
       },
       onDamage(node) {
         resident.beginRecord(node);

@@ -9,6 +9,8 @@ const POSTINGS_LIST = 0;
 /** One index in memory. It is good only until the store's latch is let go of. */
 export class Resident {
   readonly tree: KeyTree;
+  /** The postings that have been made and removed through this object. */
+  work = 0;
   /** The record whose keys are being given: its node, the word that holds its first posting, and its old postings. */
   private node = 0;
   private head = 0;
@@ -114,6 +116,7 @@ export class Resident {
 
   readonly addKey = (key: Uint8Array, length: number): void => {
     this.post(this.tree.entryFor(key, 0, length), this.node, this.head);
+    this.work++;
   };
 
   endRecord(): void {
@@ -124,11 +127,12 @@ export class Resident {
       if (!words[entry + Entry.firstPosting]) this.tree.remove(entry);
       words[posting + Posting.entry] = 0;
       arena.give(this.header, POSTINGS_LIST, posting);
+      this.work++;
     }
     words[Area.isBusy] = 0;
   }
 
-  /** For a load: gives these nodes one more key. */
+  /** For a load: gives these nodes one more key. The change ends only with {@link advance}, past all of a part's rows. */
   addRow(key: Uint8Array, start: number, length: number, nodes: readonly number[]): void {
     this.arena.words[Area.isBusy] = 1;
     const entry = this.tree.entryFor(key, start, length);
@@ -136,7 +140,6 @@ export class Resident {
       const page = pageOf(node);
       this.post(entry, node, this.blockFor(page) + Block.postings + slotOf(page, node));
     }
-    this.arena.words[Area.isBusy] = 0;
   }
 
   /** Visits the postings in these ranges until `visit` gives false, and gives whether it came to their end. */

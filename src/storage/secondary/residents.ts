@@ -56,15 +56,14 @@ export class Residents {
     return new Resident(arena, header);
   }
 
-  /** Drops the indexes that are not named: of one file, or of all. */
-  keepOnly(names: readonly IndexName[], file?: number): void {
+  /** Drops the indexes that are not named, of the files that are concerned. */
+  keepOnly(names: readonly IndexName[], isConcerned: (file: number) => boolean): void {
     this.settle();
     const { words } = this.arena;
     words[Area.isBusy] = 1;
     for (let link: number = Area.firstIndex; words[link]; ) {
       const header = words[link];
-      const isConcerned = file === undefined || file === words[header + Header.file];
-      if (isConcerned && !names.some((name) => this.isNamed(header, name))) {
+      if (isConcerned(words[header + Header.file]) && !names.some((name) => this.isNamed(header, name))) {
         words[link] = words[header + Header.next];
         this.arena.removeOwner(header);
       } else {

@@ -1,3 +1,4 @@
+import { UNKNOWN_KEY } from '../../engine/search.js';
 import { pacer } from '../../os/clock.js';
 import { disk, Open } from '../../os/disk.js';
 import { installDurably, quietly, writeAll } from '../../os/files.js';
@@ -55,7 +56,8 @@ async function writeParts(store: Store, rows: Rows, path: string): Promise<boole
 class Rows {
   readonly part = new Int32Array(Part.longest);
   isDone = false;
-  private key = '';
+  /** It starts after the records whose keys are unknown, since a damaged one may be mended. */
+  private key = `${UNKNOWN_KEY}\0`;
   private posting = 0;
 
   constructor(
