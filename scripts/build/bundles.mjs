@@ -1,6 +1,7 @@
 // Bundles build/ into dist/, once as ES modules and once as CommonJS. A bundle loads several times as fast.
 import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
+import { brotliCompressSync } from 'node:zlib';
 import { build } from 'esbuild';
 
 /** The public entry points, and the files that `packageFile` is asked for. */
@@ -30,13 +31,14 @@ const builtinsByImport = {
   },
 };
 
-/** A string is skipped faster than the tables that it holds are parsed, and most programs never need those. */
+/** Most programs never need iconv-lite's tables, and skip a short string faster than they would parse them. */
 const tablesAsText = {
   name: 'tables-as-text',
   setup: (plugin) =>
     plugin.onLoad({ filter: /\.json$/ }, ({ path }) => {
-      const text = JSON.stringify(JSON.parse(readFileSync(path, 'utf8')));
-      return { contents: `module.exports = JSON.parse(${JSON.stringify(text)});` };
+      const packed = brotliCompressSync(JSON.stringify(JSON.parse(readFileSync(path, 'utf8')))).toString('base64');
+      const unpack = `require('zlib').brotliDecompressSync(Buffer.from('${packed}', 'base64'))`;
+      return { contents: `module.exports = JSON.parse(${unpack}.toString());` };
     }),
 };
 

@@ -11,6 +11,9 @@ export async function writeGenerated() {
     write: false,
     metafile: true,
     minifySyntax: true,
+    // Every program scans it twice as it starts. The names stay, for stack traces.
+    minifyWhitespace: true,
+    lineLimit: 200,
     platform: 'node',
     format: 'cjs',
     external: ['iconv-lite'],
