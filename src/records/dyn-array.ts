@@ -5,6 +5,7 @@ import { recogniseCopies } from '../os/copies.js';
 import { asBuffer, findMark, MARKS, NO_BYTES } from './bytes.js';
 import { decodeElement, decodeList, type Element, type ElementInput, encodeElement } from './elements.js';
 import { findSpan, insertAt, type Position, removeAt, replaceAt, toPosition } from './positions.js';
+import { SHOWN_TEXT_MARK, TEXT_MARK, TEXT_MARK_BYTE } from './text-mark.js';
 
 /** What a write accepts as a record. */
 export type RecordInput = DynArray | readonly ElementInput[];
@@ -24,6 +25,9 @@ const BYTES: unique symbol = Symbol.for('readu.bytes');
 /** What `String(number)` can give, and BASIC's `+1`, `1.` and `.5`. */
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
+const ALL_MARKS = [...MARKS, TEXT_MARK_BYTE];
+const SHOWN_MARKS = `^]\\${SHOWN_TEXT_MARK}`;
+
 /** An immutable MultiValue record. Positions count from 1. */
 export class DynArray {
   /** @internal */
@@ -37,6 +41,9 @@ export class DynArray {
   }
 
   static readonly empty: DynArray = new DynArray(NO_BYTES);
+
+  /** What the text mark, 0xFB, is within a string. */
+  static readonly textMark: string = TEXT_MARK;
 
   static from(fields: RecordInput): DynArray {
     return fields instanceof DynArray ? fields : new DynArray(encodeRecord(fields));
@@ -72,9 +79,9 @@ export class DynArray {
     return this.toArray();
   }
 
-  /** The record for display, with `^`, `]` and `\` in place of the marks, and `<E9>` for bytes if it is not UTF-8. */
+  /** The record for display, with `^`, `]`, `\` and `~` for the marks, and `<E9>` for bytes if it is not UTF-8. */
   toString(): string {
-    const shown = asBuffer(this[BYTES].map((byte) => '^]\\'.charCodeAt(MARKS.indexOf(byte)) || byte));
+    const shown = asBuffer(this[BYTES].map((byte) => SHOWN_MARKS.charCodeAt(ALL_MARKS.indexOf(byte)) || byte));
     if (isUtf8(shown)) return shown.toString();
     return shown
       .toString('latin1')

@@ -1,6 +1,7 @@
 // Conversions between nested arrays and marked bytes. Level 0 is a record, 1 a field, 2 a value, 3 a subvalue.
 import { describeValue, ReaduError } from '../errors.js';
 import { decodeText, findMark, isMark, MARKS, textLength, writeText } from './bytes.js';
+import { decodeFolded, foldedLength, isStorable, TEXT_MARK_BYTE, writeFolded } from './text-mark.js';
 
 /** What can be stored in a field: text, a finite number, or nested arrays of them for values and subvalues. */
 export type ElementInput = string | number | readonly ElementInput[];
@@ -16,18 +17,29 @@ export function tooLarge(limit: number): ReaduError {
 }
 
 export function encodeElement(element: unknown, level: number, limit: number = MAX_BYTES): Uint8Array {
-  const bytes = Buffer.allocUnsafe(measure(element, level, limit, 0, []));
-  write(element as ElementInput, level, bytes, 0);
+  const survey: Survey = { limit, path: [], writeLeaf: writeText };
+  const bytes = Buffer.allocUnsafe(measure(element, level, 0, survey));
+  write(element as ElementInput, level, bytes, 0, survey);
   return bytes;
 }
 
+interface Survey {
+  readonly limit: number;
+  /** The position of the element that is being measured. */
+  readonly path: number[];
+  writeLeaf: typeof writeText;
+}
+
 /** Validates `element` and adds its size to `before`, giving up as soon as the sum passes the limit. */
-function measure(element: unknown, level: number, limit: number, before: number, path: number[]): number {
+function measure(element: unknown, level: number, before: number, survey: Survey): number {
+  const { limit, path } = survey;
   let size = before;
   if (typeof element === 'string') {
     size += textLength(element);
     if (size - before !== element.length && !element.isWellFormed()) {
-      throw invalid(path, 'contains a lone surrogate, which UTF-8 cannot store');
+      if (!isStorable(element)) throw invalid(path, 'contains a lone surrogate, which UTF-8 cannot store');
+      size = before + foldedLength(element);
+      survey.writeLeaf = writeFolded;
     }
   } else if (typeof element === 'number' && Number.isFinite(element)) {
     size += String(element).length;
@@ -38,7 +50,7 @@ function measure(element: unknown, level: number, limit: number, before: number,
   } else {
     for (let index = 0; index < element.length; index++) {
       path.push(index + 1);
-      size = measure(element[index], level + 1, limit, index > 0 ? size + 1 : size, path);
+      size = measure(element[index], level + 1, index > 0 ? size + 1 : size, survey);
       path.pop();
     }
   }
@@ -50,20 +62,22 @@ function invalid(path: number[], problem: string): ReaduError {
   return new ReaduError('INVALID_RECORD', `${path.length ? `element <${path.join(',')}>` : 'the value'} ${problem}`);
 }
 
-function write(element: ElementInput, level: number, target: Buffer, start: number): number {
-  if (typeof element !== 'object') return writeText(String(element), target, start);
+function write(element: ElementInput, level: number, target: Buffer, start: number, survey: Survey): number {
+  if (typeof element !== 'object') return survey.writeLeaf(String(element), target, start);
   let at = start;
   for (let index = 0; index < element.length; index++) {
     if (index > 0) target[at++] = MARKS[level];
-    at = write(element[index], level + 1, target, at);
+    at = write(element[index], level + 1, target, at, survey);
   }
   return at;
 }
 
 export function decodeElement(bytes: Uint8Array, start: number, end: number, level: number): Element {
   let at = start;
+  while (at < end && bytes[at] < TEXT_MARK_BYTE) at++;
+  if (at === end) return decodeText(bytes, start, end);
   while (at < end && !isMark(bytes[at])) at++;
-  return at === end ? decodeText(bytes, start, end) : decodeList(bytes, start, end, level);
+  return at === end ? decodeFolded(bytes, start, end) : decodeList(bytes, start, end, level);
 }
 
 /** The elements one level down; none if the range is empty. */

@@ -2,6 +2,7 @@
 import { describeValue, quote, ReaduError } from '../errors.js';
 import { ATTRIBUTE_MARK, asBuffer, decodeText, isMark } from './bytes.js';
 import iconv from './iconv.cjs';
+import { TEXT_MARK_BYTE } from './text-mark.js';
 
 export interface Encoding {
   readonly name: string;
@@ -45,7 +46,20 @@ export function decodeFrom(stored: Uint8Array, encoding: Encoding, marks: boolea
     );
   }
   const decode = (text: Uint8Array): Uint8Array => Buffer.from(decodeStrictly(text, encoding));
-  return marks ? mapText(stored, decode, (mark) => Uint8Array.of(mark)) : decode(stored);
+  if (!marks) return decode(stored);
+  const hasTextMarks = stored.includes(TEXT_MARK_BYTE) && hasRoomForTextMark(encoding);
+  return mapText(stored, hasTextMarks ? isAnyMark : isMark, decode, (mark) => Uint8Array.of(mark));
+}
+
+function isAnyMark(byte: number): boolean {
+  return byte === TEXT_MARK_BYTE || isMark(byte);
+}
+
+/** Only where 0xFB is no character, as it is Latin-1's û, and no part of one. */
+function hasRoomForTextMark({ name }: Encoding): boolean {
+  // Every multi-byte encoding has this character, and a single-byte one gives a question mark for it.
+  const isSingleByte = iconv().encode('中', name).length === 1;
+  return isSingleByte && iconv().decode(Buffer.of(TEXT_MARK_BYTE), name) === '\ufffd';
 }
 
 function decodeStrictly(bytes: Uint8Array, encoding: Encoding): string {
@@ -66,9 +80,16 @@ function sameLength(text: string, bytes: Uint8Array, encoding: Encoding): boolea
 /** The reverse of {@link decodeFrom}. Refuses what would not read back the same. */
 export function encodeTo(record: Uint8Array, encoding: Encoding, marks: boolean): Uint8Array {
   if (encoding === NO_CONVERSION || encoding === UTF8) return record;
+  if (record.includes(TEXT_MARK_BYTE) && !(marks && hasRoomForTextMark(encoding))) {
+    throw new ReaduError(
+      'ENCODING',
+      `a text mark cannot be stored in ${encoding.name}, where it would be read as text`,
+    );
+  }
   if (encoding.wide) return encodeWide(record, encoding);
   return mapText(
     record,
+    isAnyMark,
     (text) => encodeStrictly(decodeText(text, 0, text.length), encoding, marks),
     (mark) => {
       if (marks) return Uint8Array.of(mark);
@@ -81,6 +102,7 @@ export function encodeTo(record: Uint8Array, encoding: Encoding, marks: boolean)
 function encodeWide(record: Uint8Array, encoding: Encoding): Uint8Array {
   const text = mapText(
     record,
+    isMark,
     (piece) => {
       const clash = WIDE_MARK.exec(decodeText(piece, 0, piece.length));
       if (clash) throw cannotStore(clash[0], encoding, ', where it is a mark');
@@ -117,12 +139,13 @@ function cannotStore(character: string, encoding: Encoding, because: string): Re
 
 function mapText(
   bytes: Uint8Array,
+  isBreak: (byte: number) => boolean,
   onText: (text: Uint8Array) => Uint8Array,
   onMark: (mark: number) => Uint8Array,
 ): Buffer {
   const parts: Uint8Array[] = [];
   for (let start = 0, at = 0; at <= bytes.length; at++) {
-    if (at < bytes.length && !isMark(bytes[at])) continue;
+    if (at < bytes.length && !isBreak(bytes[at])) continue;
     if (at > start) parts.push(onText(bytes.subarray(start, at)));
     if (at < bytes.length) parts.push(onMark(bytes[at]));
     start = at + 1;

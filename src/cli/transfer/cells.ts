@@ -13,7 +13,8 @@ export const DEFAULT_MARKS: MarkOptions = { valueMark: '␝', subvalueMark: '␟
 
 const ESCAPE = '␛';
 const ESCAPED = /␛([\da-f]{4})/g;
-const CONTROLS = '\\0-\\x08\\x0b\\x0c\\x0e-\\x1f\\x7f-\\x9f';
+/** With lone surrogates, of which the text mark is one. */
+const CONTROLS = '\\0-\\x08\\x0b\\x0c\\x0e-\\x1f\\x7f-\\x9f\\p{Cs}';
 /** Harmless in a file, but they move or reorder what a terminal shows. */
 const TERMINAL_CONTROLS = '\\r\\p{Bidi_Control}';
 

@@ -1,7 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { describeValue, quote, ReaduError } from '../../errors.js';
 import { DynArray } from '../../records/dyn-array.js';
-import { AM, leavesOf, type Marked, SM, VM } from '../values/marked.js';
+import { isStorable } from '../../records/text-mark.js';
+import { AM, leavesOf, type Marked, SM, TM, VM } from '../values/marked.js';
 import type { Scalar } from './record-object.js';
 import type { Column, Shape } from './shape.js';
 import { valuesOf } from './to-object.js';
@@ -100,7 +101,7 @@ class RecordBuilder {
 
   /** What `toObject` gave for a stored value goes back as those very bytes, even if the conversion would refuse it. */
   private leaf(column: Column, value: unknown, old: Marked): Marked {
-    const isText = typeof value === 'string' && value.isWellFormed();
+    const isText = typeof value === 'string' && isStorable(value);
     if (!isText && value !== null && !Number.isFinite(value)) {
       const wanted = 'well-formed text, finite numbers and null, in arrays two deep at most';
       throw invalid(`item ${quote(column.item.name)} takes ${wanted}, not ${describeValue(value)}`);
@@ -122,7 +123,7 @@ class RecordBuilder {
 }
 
 function isReadable(leaf: Marked): boolean {
-  return isUtf8(Buffer.from(leaf, 'latin1'));
+  return isUtf8(Buffer.from(leaf.replaceAll(TM, ' '), 'latin1'));
 }
 
 /** Those that are undefined are left out. */

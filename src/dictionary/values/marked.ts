@@ -1,7 +1,8 @@
 // The form in which dictionaries handle data: a string with one character for each byte. Marks cannot be mistaken for
 // text in it, bytes that are not UTF-8 survive, and `<` on two of them is byte order.
-import { ATTRIBUTE_MARK, asBuffer, decodeText, findMark, SUBVALUE_MARK, VALUE_MARK } from '../../records/bytes.js';
+import { ATTRIBUTE_MARK, asBuffer, findMark, SUBVALUE_MARK, VALUE_MARK } from '../../records/bytes.js';
 import { DynArray } from '../../records/dyn-array.js';
+import { decodeFolded, splitAtTextMarks, TEXT_MARK_BYTE } from '../../records/text-mark.js';
 
 export type Marked = string;
 
@@ -9,7 +10,7 @@ export const AM: Marked = String.fromCharCode(ATTRIBUTE_MARK);
 export const VM: Marked = String.fromCharCode(VALUE_MARK);
 export const SM: Marked = String.fromCharCode(SUBVALUE_MARK);
 /** The text mark, at which FMT folds. It is no level of a record. */
-export const TM: Marked = '\xfb';
+export const TM: Marked = String.fromCharCode(TEXT_MARK_BYTE);
 export const LEVEL_MARKS: readonly Marked[] = [AM, VM, SM];
 
 const ANY_MARK = /[\xfc-\xfe]/;
@@ -46,12 +47,14 @@ export function mapLeaves(value: Marked, change: (leaf: Marked) => Marked, level
 }
 
 export function fromText(text: string): Marked {
-  return isAscii(text) ? text : Buffer.from(text).toString('latin1');
+  if (isAscii(text)) return text;
+  const toBytes = (piece: string): Marked => Buffer.from(piece).toString('latin1');
+  return text.isWellFormed() ? toBytes(text) : splitAtTextMarks(text).map(toBytes).join(TM);
 }
 
-/** Throws `ENCODING` for marks, and for bytes that are not UTF-8. */
+/** Throws `ENCODING` for marks other than the text mark, and for bytes that are not UTF-8. */
 export function toText(value: Marked): string {
-  return isAscii(value) ? value : decodeText(Buffer.from(value, 'latin1'), 0, value.length);
+  return isAscii(value) ? value : decodeFolded(Buffer.from(value, 'latin1'), 0, value.length);
 }
 
 /** For messages and names, as `DynArray.toString` shows a record. */
@@ -70,7 +73,7 @@ export function toDynArray(value: Marked): DynArray {
   return DynArray.adopt(Buffer.from(value, 'latin1'));
 }
 
-/** A text mark is not UTF-8, so it leaves the dictionary as the line break that it stands for. */
+/** In what is shown, a text mark is the line break that it stands for. */
 export function withLineBreaks(value: Marked): Marked {
   return value.replaceAll(TM, '\n');
 }
