@@ -47,6 +47,11 @@ export class Dictionary {
     return this.byField.get(field);
   }
 
+  /** The item for a column of a source. Where the source has no names, a column's `F3` is only its place. */
+  itemOfColumn(name: string, positional: boolean): Item | undefined {
+    return (positional ? undefined : this.find(name)) ?? this.byField.get(fieldInName(name) ?? -1);
+  }
+
   /** The dictionary's name for a field, or else `id` or `F1`, `F2` and so on. No two fields share one. */
   nameOf(field: number): string {
     const item = this.byField.get(field);
@@ -56,6 +61,12 @@ export class Dictionary {
     while (this.find(name)) name += '_';
     return name;
   }
+}
+
+/** The field that a name such as `F3` stands for. */
+export function fieldInName(name: string): number | undefined {
+  const field = Number(/^F([1-9]\d*)_*$/.exec(name)?.[1]);
+  return field <= LAST_FIELD ? field : undefined;
 }
 
 export function isDefaultName(name: string, field: number): boolean {

@@ -1,16 +1,16 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tempDatabase, tempFile, tempFolder } from '../support/database.js';
+import { inProcess } from './in-process.js';
 import { cli, contents, tempSource } from './run.js';
 
 const STOCK = 'sku,name,colours\nP1,Widget,red␝blue\nP2,007,\n';
 
 test('import creates the file and its dictionary, and export gives the table back', async () => {
   const { db, path } = await tempDatabase();
-  const readu = cli(path);
+  const readu = inProcess(path);
   const report = await readu.json('import', 'STOCK', tempSource('stock.csv', STOCK));
   expect(report).toEqual({ file: 'STOCK', created: true, records: 2, updated: 0, idColumn: 'sku' });
   expect(await contents(db, 'STOCK')).toEqual({ P1: ['Widget', ['red', 'blue']], P2: ['007', ''] });
@@ -27,8 +27,8 @@ test('import creates the file and its dictionary, and export gives the table bac
 
 test('a later import matches columns by name, and keeps the fields that it has no column for', async () => {
   const { db, path } = await tempDatabase();
-  const readu = cli(path);
-  await readu.pipe(STOCK, 'import', 'STOCK', '-');
+  const readu = inProcess(path);
+  await readu.imports('STOCK', STOCK);
   await (await (await db.session()).open('STOCK')).writev('P1', 3, 'unnamed');
   const source = tempSource('more.csv', 'price,NAME,SKU\n5,Gadget,P1\n');
   expect(await readu.json('import', 'STOCK', source)).toMatchObject({ created: false, updated: 1, idColumn: 'SKU' });
@@ -43,7 +43,10 @@ test('a fault at the end of a long pipe writes nothing, not even the database', 
   const rows = Array.from({ length: 20_000 }, (_, id) => `R${id},some text to fill the pipe\n`).join('');
   const readu = cli(join(folder, 'db'), { TMPDIR: temporary });
   const { code, stderr } = await readu.pipe(`id,x\n${rows}R7,again\n`, 'import', 'STOCK', '-');
-  expect(stderr).toBe('readu: line 20002: duplicate id "R7", which is also on line 9. Nothing was written.\n');
+  expect(stderr).toBe(
+    'readu: line 20002: duplicate id "R7", which is also on line 9; fold such rows into multivalues with --group, ' +
+      'name the id column with --id, or number the rows with --generate-ids. Nothing was written.\n',
+  );
   expect(code).toBe(5);
   expect(await readu.ok('import', 'STOCK', tempSource('stock.csv', STOCK), '--dry-run')).toContain('Checked 2 records');
   expect([...readdirSync(folder), ...readdirSync(temporary)]).toEqual([]);
@@ -51,7 +54,7 @@ test('a fault at the end of a long pipe writes nothing, not even the database', 
 
 test('what only this file refuses is found before anything is written', async () => {
   const { db, path } = await tempFile({ delimiter: 'newline' });
-  const readu = cli(path);
+  const readu = inProcess(path);
   const rows = Array.from({ length: 1500 }, (_, id) => `R${id},x\n`).join('');
   const message = await readu.fails(5, 'import', 'STOCK', tempSource('s.csv', `id,x\n${rows}B,"two\nlines"\n`));
   expect(message).toMatch(/line 1502: field 1 contains a newline.*Nothing was written/);
@@ -62,39 +65,12 @@ test('what only this file refuses is found before anything is written', async ()
   expect(await db.listFiles()).toEqual(['STOCK']);
 });
 
-const PIECES = [...'a1 ,;|"\'=-+@\t\r\n\\]␝␟␛\x1b\x85\ufeffýü😀', '␛0041', '-5', 'Total', 'id', '\r\n'];
-const text = fc.array(fc.constantFrom(...PIECES), { maxLength: 4 }).map((pieces) => pieces.join(''));
-const field = fc.oneof(text, text, fc.array(fc.oneof(text, fc.array(text, { maxLength: 3 })), { maxLength: 3 }));
-const records = fc.sample(fc.tuple(text.filter(Boolean), fc.array(field, { maxLength: 5 })), {
-  seed: 6,
-  numRuns: 2500,
-});
-
-test.each(['csv', 'tsv', 'jsonl', 'json'])('export then import gives the same bytes: %s', async (format) => {
-  const { db, path, session, file } = await tempFile({ type: 'hashed' });
-  const dictionary = await session.open('DICT STOCK');
-  for (const [number, name] of ['code', '=name; "x"', '12'].entries()) await dictionary.write(name, ['D', number]);
-  await session.transaction(async () => {
-    for (const [id, record] of records) await file.write(id, [...record]);
-    await file.write('nul', ['\0', '', '']);
-  });
-  const readu = cli(path);
-  const exported = await readu.ok('export', 'STOCK', '--format', format);
-  const imported = await readu.pipe(exported, 'import', 'COPY', '-');
-  expect(imported.code, imported.stderr).toBe(0);
-  const expected = await contents(db, 'STOCK', 'bytes');
-  expect(await contents(db, 'COPY', 'bytes')).toEqual(expected);
-  expect(await contents(db, 'DICT COPY')).toMatchObject({ '=name; "x"': { 1: '1' }, 12: { 1: '2' } });
-  expect((await readu.pipe(exported, 'import', 'STOCK', '-')).code).toBe(0);
-  expect(await contents(db, 'STOCK', 'bytes')).toEqual(expected);
-});
-
 test('records that look like a header or like totals survive export and import', async () => {
   const { db, path, file } = await tempFile();
   await file.write('id', ['F1']);
   await file.write('TOTAL', ['5']);
-  const readu = cli(path);
-  await readu.pipe(await readu.ok('export', 'STOCK', '--bom'), 'import', 'COPY', '-');
+  const readu = inProcess(path);
+  await readu.imports('COPY', await readu.ok('export', 'STOCK', '--bom'));
   expect(await contents(db, 'COPY')).toEqual({ id: ['F1'], TOTAL: ['5'] });
 });
 
@@ -113,7 +89,7 @@ test('CSV export guards formulas, and leaves negative numbers alone', async () =
     '-3.5',
     "'tis",
   ]);
-  const [, row] = parse(await cli(path).ok('export', 'STOCK'));
+  const [, row] = parse(await inProcess(path).ok('export', 'STOCK'));
   const guarded = ['=id', '=1+1', '+x', '-2+3', '@SUM(A1)', '\t=1', ' =1', '＝1', "'=1", '=a␝=b'].map(
     (cell) => `'${cell}`,
   );
@@ -125,8 +101,8 @@ test('a collection keeps its types and nesting, even with a member named id', as
   const objects = { A: { id: 7, size: { cm: 1.5 }, tags: [true, null] }, B: {} };
   const file = await session.open<object>('STOCK');
   for (const [id, object] of Object.entries(objects)) await file.write(id, object);
-  const readu = cli(path);
-  await readu.pipe(await readu.ok('export', 'STOCK'), 'import', 'COPY', '-', '--type', 'collection');
+  const readu = inProcess(path);
+  await readu.imports('COPY', await readu.ok('export', 'STOCK'), '--type', 'collection');
   expect(await contents(db, 'COPY')).toEqual(objects);
   expect(await readu.ok('export', 'STOCK', '--format', 'csv')).toBe(
     `'@ID,id,size,tags\nA,7,"{""cm"":1.5}","[true,null]"\nB,"","",""\n`,

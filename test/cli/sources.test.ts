@@ -1,15 +1,16 @@
 // The first pass of an import, on files as people save them.
 import { randomUUID } from 'node:crypto';
 import iconv from 'iconv-lite';
+import { DynArray } from 'readu';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { Dictionary } from '../../build/cli/dictionary.js';
 import { Progress } from '../../build/cli/terminal/progress.js';
 import { DEFAULT_MARKS } from '../../build/cli/transfer/cells.js';
 import { checkSource } from '../../build/cli/transfer/check-source.js';
+import { createCheckedRows } from '../../build/cli/transfer/checked-rows.js';
 import { decodeSource } from '../../build/cli/transfer/decode.js';
-import { idChooser } from '../../build/cli/transfer/field-map.js';
+import { IdColumn } from '../../build/cli/transfer/id-column.js';
 import { JsonSplitter } from '../../build/cli/transfer/json-splitter.js';
-import { Spool } from '../../build/cli/transfer/spool.js';
 import { tempSource } from './run.js';
 
 let notes = '';
@@ -23,12 +24,19 @@ beforeEach(() => {
 });
 
 async function read(content: string | Buffer, { id, name = randomUUID(), ...options }: Record<string, unknown> = {}) {
-  await using spool = await Spool.create();
-  const chooseId = idChooser(new Dictionary([]), id);
-  const request = { ...DEFAULT_MARKS, header: true, path: tempSource(name, content), chooseId, ...options };
+  const forCollection = options.forCollection === true;
+  using spool = createCheckedRows(forCollection);
+  const ids = new IdColumn('STOCK', new Dictionary([]), { id });
+  const request = { ...DEFAULT_MARKS, header: true, path: tempSource(name, content), ids, prepare() {}, ...options };
   const { idName, names } = await checkSource(request, spool, new Progress(false));
+  const valuesOf = ({ content, filled }) => {
+    if (forCollection) return [JSON.parse(content.toString())];
+    const record = DynArray.fromBytes(content);
+    const has = (column: number) => (typeof filled === 'number' ? column < filled : filled.includes(column));
+    return names.map((_, column) => (has(column) ? record.get(column + 1) : null));
+  };
   const table = [[idName, ...names]];
-  for await (const rows of spool.batches()) table.push(...rows.map(([, key, values]) => [key, ...values]));
+  for (const rows of spool.batches()) table.push(...rows.map((row) => [row.id, ...valuesOf(row)]));
   return table;
 }
 
@@ -217,7 +225,7 @@ test.each([
     { valueMark: '|' },
     [
       ['id', 'x'],
-      ['A', [['r'], ['g']]],
+      ['A', ['r', 'g']],
     ],
   ],
   [
@@ -236,7 +244,7 @@ test.each([
     [
       ['id', '9', '1', '__proto__'],
       ['12345678901234567890', '1.50', 'true', ['1e3', ['a', 'b']]],
-      ['2', null, null],
+      ['2', null, null, null],
     ],
   ],
 ])('reads %s', async (_, content, options, table) => expect(await read(content, options)).toEqual(table));

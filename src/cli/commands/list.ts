@@ -15,7 +15,8 @@ import { type Entry, fieldsOf, scan } from '../scan.js';
 import { displayFields, displayValues, jsonText } from '../terminal/elements.js';
 import { print, printLines, write } from '../terminal/output.js';
 import type { Cell } from '../terminal/table.js';
-import { counted, toJson } from '../terminal/text.js';
+import { counted } from '../terminal/text.js';
+import { listingKeys } from '../transfer/listing.js';
 
 interface ListOptions extends JsonOption, EncodingOption {
   prefix?: string;
@@ -60,7 +61,7 @@ export function addList(program: Command): void {
         for (const each of isCollection ? [] : names) chosen.push(await columns.named(each));
         const batches = scan(file, { prefix, limit, sortUpTo: Number.POSITIVE_INFINITY });
         if (json) {
-          return printJsonList(batches, (entries) =>
+          return printJsonList(batches, chosen.length > 0, (entries) =>
             isCollection
               ? entries.map((entry) => membersOf(entry, names))
               : jsonFields(entries, columns, chosen, convert),
@@ -135,13 +136,16 @@ async function jsonFields(
 
 async function printJsonList(
   batches: AsyncIterable<Entry[]>,
+  hasChosenColumns: boolean,
   present: (entries: Entry[]) => unknown[] | Promise<unknown[]>,
 ): Promise<void> {
-  let before = '[\n';
-  for await (const entries of batches) {
-    const records = await present(entries);
-    await write(before + entries.map(({ id }, at) => toJson({ id, record: records[at] })).join(',\n'));
-    before = ',\n';
+  const { frameJson, objectText } = await import('../transfer/json-writer.js');
+  const keys = listingKeys(hasChosenColumns);
+  async function* objects(): AsyncGenerator<string[]> {
+    for await (const entries of batches) {
+      const records = await present(entries);
+      yield entries.map(({ id }, at) => objectText(keys, [id, records[at]]));
+    }
   }
-  await write(before === ',\n' ? '\n]\n' : '[]\n');
+  for await (const text of frameJson(objects(), true)) await write(text);
 }

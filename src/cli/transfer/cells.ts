@@ -44,15 +44,30 @@ function unescapeText(text: string): string {
     : text;
 }
 
+/** On short texts it is several times as fast as `split`. */
+function splitAt(text: string, mark: string): string[] {
+  const parts: string[] = [];
+  let start = 0;
+  for (let end = text.indexOf(mark); end >= 0; end = text.indexOf(mark, start)) {
+    parts.push(text.slice(start, end));
+    start = end + 1;
+  }
+  parts.push(text.slice(start));
+  return parts;
+}
+
 export class CellCodec {
   private readonly marks: string[];
   private readonly special: RegExp;
+  /** Whatever makes a cell more than its text. */
+  private readonly notation: RegExp;
 
   constructor({ valueMark, subvalueMark }: MarkOptions, forTerminal = false) {
     if (valueMark === subvalueMark) throw new Failure(Exit.usage, 'the value mark and the subvalue mark must differ');
     this.marks = [valueMark, subvalueMark];
     const marks = this.marks.map((mark) => `\\u${hex4(mark)}`).join('');
     this.special = new RegExp(`[${ESCAPE}${marks}${CONTROLS}${forTerminal ? TERMINAL_CONTROLS : ''}]`, 'gu');
+    this.notation = new RegExp(`[${ESCAPE}${marks}']`);
   }
 
   encode(field: Element): string {
@@ -60,10 +75,15 @@ export class CellCodec {
   }
 
   decode(cell: string): Element {
+    if (!this.notation.test(cell)) return cell;
     const text = unguard(cell);
     const [valueMark, subvalueMark] = this.marks;
     if (!text.includes(valueMark) && !text.includes(subvalueMark)) return unescapeText(text);
-    return text.split(valueMark).map((value) => value.split(subvalueMark).map(unescapeText));
+    const values = splitAt(text, valueMark);
+    if (!text.includes(subvalueMark) && !text.includes(ESCAPE)) return values;
+    return values.map((value) =>
+      value.includes(subvalueMark) ? splitAt(value, subvalueMark).map(unescapeText) : unescapeText(value),
+    );
   }
 
   /** For an id or a column name, which has no values. */

@@ -9,6 +9,7 @@ export interface LayoutOptions {
   delimiter?: string | undefined;
   header: boolean;
   headerLine?: number | undefined;
+  shortRows?: boolean;
 }
 
 export interface Layout extends Dialect {
@@ -36,14 +37,14 @@ export function fromLine(text: string, line: number): string {
   return text.slice(lineEnd.lastIndex);
 }
 
-export async function findLayout(start: string, options: LayoutOptions): Promise<Layout> {
+export function findLayout(start: string, options: LayoutOptions): Layout {
   // Excel's way to name the delimiter.
   const declared = /^"?sep=([^\r\n])"?[,;\t]*[\r\n]/i.exec(start)?.[1];
   const firstLine = options.headerLine ?? (declared ? 2 : 1);
   const text = fromLine(start, firstLine);
   const sample = text.slice(0, text.length - fromLine(text, SAMPLE_LINES).length);
   const known = options.delimiter ?? declared;
-  const readings = await Promise.all((known ? [known] : DELIMITERS).map((each) => read(sample, each, firstLine)));
+  const readings = (known ? [known] : DELIMITERS).map((each) => read(sample, each, firstLine));
   const { delimiter, rows, width } = choose(readings);
   if (rows.length === 0) {
     if (options.headerLine) throw badLine(firstLine, 'there is no header here');
@@ -51,21 +52,21 @@ export async function findLayout(start: string, options: LayoutOptions): Promise
     if (sample.includes('"')) return { delimiter, spaced: false, line: firstLine };
     throw new Failure(Exit.badInput, 'the source has no rows');
   }
-  const index = options.header && !options.headerLine ? findHeader(rows, width) : 0;
-  const { line, cells, raw } = rows[index];
-  const later = cells.slice(1).filter((cell) => cell !== '');
-  const spaced = delimiter !== '\t' && later.length > 0 && !raw.startsWith(' ') && startsSpaced(later, raw, delimiter);
-  return { delimiter, spaced, line };
+  const fullWidth = options.shortRows ? Math.max(...rows.map(({ cells }) => cells.length)) : width;
+  const first = rows[options.header && !options.headerLine ? findHeader(rows, fullWidth) : 0];
+  return { delimiter, spaced: delimiter !== '\t' && isSpaced(first), line: first.line };
 }
 
-function startsSpaced(cells: string[], raw: string, delimiter: string): boolean {
-  return cells.every((cell) => cell.startsWith(' ')) && !raw.includes(`${delimiter}" `);
+function isSpaced({ cells, quoted }: CsvRow): boolean {
+  const followsSpace = (column: number): boolean => cells[column].startsWith(' ') && !quoted.includes(column);
+  const later = [...cells.keys()].filter((column) => column > 0 && cells[column] !== '');
+  return later.length > 0 && !followsSpace(0) && later.every(followsSpace);
 }
 
-async function read(sample: string, delimiter: string, firstLine: number): Promise<Reading> {
+function read(sample: string, delimiter: string, firstLine: number): Reading {
   const parser = new RowParser({ delimiter, spaced: false }, firstLine);
   // The sample may stop inside a quoted cell. If the source does, the reader reports it.
-  const rows = [...(await parser.feed(sample)), ...(await parser.feed(undefined).catch(() => []))];
+  const rows = [...parser.feed(sample), ...parser.end()];
   const counts = new Map<number, number>();
   for (const { cells } of rows) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
   const [width, fitting] = [...counts].sort((one, other) => other[1] - one[1] || other[0] - one[0])[0] ?? [1, 0];
@@ -87,7 +88,7 @@ function choose(readings: Reading[]): Reading {
 }
 
 /** Passes over a title: rows of one cell, or a block of short rows with a blank line below it. */
-function findHeader(rows: CsvRow[], width: number): number {
+export function findHeader(rows: CsvRow[], width: number = rows[0].cells.length): number {
   const filled = ({ cells }: CsvRow): number => cells.filter((cell) => !isBlank(cell)).length;
   const tableWidth = Math.max(...rows.filter(({ cells }) => cells.length >= width).map(filled));
   const isTitle = (row: CsvRow): boolean => width > 1 && tableWidth > 1 && filled(row) === 1 && !isBlank(row.cells[0]);

@@ -1,11 +1,19 @@
 import { type Options, stringify } from 'csv-stringify/sync';
-import type { Element } from '../../index.js';
 import { ID_NAME } from '../dictionary.js';
 import { type CellCodec, escapeCharacter } from './cells.js';
 import { looksLikeData, looksLikeTotal, NEEDS_QUOTES, repeatsHeader } from './lookalikes.js';
+import { QuotedCell } from './member-cells.js';
+import { withoutNeedForQuotes } from './signature.js';
 
-/** The id and then the fields. Undefined, or the end, is a field that the record does not have. */
-export type TableRow = readonly (Element | undefined)[];
+/** Encoded cells, the id first. Undefined, or the end, is a field that the record does not have. */
+export type TableRow = readonly (string | QuotedCell | undefined)[];
+
+export interface TableFormat {
+  codec: CellCodec;
+  delimiter: string;
+  /** Empty for none. */
+  bom: string;
+}
 
 /** Writes rows so that the importer reads exactly the same from them. */
 export class CsvWriter {
@@ -13,23 +21,32 @@ export class CsvWriter {
   private header: string[];
 
   constructor(
-    names: readonly string[],
-    private readonly codec: CellCodec,
-    delimiter: string,
+    private readonly names: readonly string[],
+    private readonly format: TableFormat,
   ) {
     // Import trims the cells of a header.
-    this.header = names.map((name) => codec.encode(name).replace(/^\s|\s$/g, escapeCharacter));
+    this.header = names.map((name) => format.codec.encode(name).replace(/^\s|\s$/g, escapeCharacter));
     this.options = {
-      delimiter,
+      delimiter: format.delimiter,
       // Null comes out as nothing, and '' as "".
       quoted_match: [new RegExp(`^$|${NEEDS_QUOTES.source}`)],
-      cast: { object: (cell) => ({ value: (cell as { quote: string }).quote, quoted: true }) },
+      cast: { object: (cell) => ({ value: cell.text as string, quoted: true }) },
     };
   }
 
-  writeHeader(firstId: string | undefined): string {
-    if (looksLikeData(this.header, firstId)) this.header = this.header.with(0, this.codec.encode(ID_NAME));
-    return stringify([this.header], this.options);
+  /** Renames the first column if import would take the header for data, and gives its name. */
+  nameIdsClearly(firstId: string | undefined): string {
+    if (!looksLikeData(this.header, firstId && this.format.codec.encode(firstId))) return this.names[0];
+    let name = ID_NAME;
+    while (this.names.includes(name, 1)) name += '_';
+    this.header = this.header.with(0, this.format.codec.encode(name));
+    return name;
+  }
+
+  writeHeader(signed: boolean): string {
+    if (signed) this.header = withoutNeedForQuotes(this.header);
+    const cells = signed ? [new QuotedCell(this.header[0]), ...this.header.slice(1)] : this.header;
+    return this.format.bom + stringify([cells], this.options);
   }
 
   writeRows(rows: readonly TableRow[]): string {
@@ -40,13 +57,13 @@ export class CsvWriter {
   }
 
   private toCells(row: TableRow): unknown[] {
-    const cells = this.header.map((_, column) => {
-      const field = row[column];
-      return field === undefined ? '' : this.codec.encode(field) || null;
-    });
-    const id = cells[0] as string;
+    const cells = this.header.map((_, column) => (row[column] === undefined ? '' : row[column] || null));
+    const id = row[0] as string;
+    // A line with nothing on it would be no row at all.
+    if (id === '') return cells.length === 1 ? [''] : cells;
     // An id of spaces would read as a blank cell.
     if (id.trim() === '') return cells.with(0, id.replace(/\s/, escapeCharacter));
-    return looksLikeTotal(id) || repeatsHeader(cells, this.header) ? [{ quote: id }, ...cells.slice(1)] : cells;
+    const texts = cells.map((cell) => (cell instanceof QuotedCell ? cell.text : cell));
+    return looksLikeTotal(id) || repeatsHeader(texts, this.header) ? cells.with(0, new QuotedCell(id)) : cells;
   }
 }

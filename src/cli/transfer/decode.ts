@@ -16,8 +16,8 @@ const BYTE_ORDER_MARKS: [hex: string, encoding: string][] = [
 ];
 
 const OTHER_KINDS: [hex: string, advice: string][] = [
-  ['504b0304', 'a ZIP archive or an .xlsx workbook; save it as CSV'],
-  ['d0cf11e0', 'an .xls workbook; save it as CSV'],
+  ['504b0304', 'a ZIP archive'],
+  ['d0cf11e0', 'an .xls workbook, or one with a password; save it as a plain .xlsx or as CSV'],
   ['1f8b', 'compressed; pipe it through gunzip'],
 ];
 

@@ -1,8 +1,4 @@
-import { quote } from '../../errors.js';
-import { badLine } from '../failure.js';
-import type { Row } from './rows.js';
-
-/** Finds repeated ids in 8 bytes a row: it keeps their hashes, and looks at the ids only where two are equal. */
+/** Finds repeated ids in 8 bytes a row: it keeps their hashes, so ids need a look only where two are equal. */
 export class DuplicateFinder {
   private hashes = new Float64Array(1024);
   private count = 0;
@@ -16,21 +12,13 @@ export class DuplicateFinder {
     this.hashes[this.count++] = hash(id);
   }
 
-  /** `batches` gives the same rows again. */
-  async check(batches: AsyncIterable<Row[]>): Promise<void> {
+  /** A test that every repeated id passes, and hardly any other. Undefined if none is repeated. */
+  suspects(): ((id: string) => boolean) | undefined {
     const sorted = this.hashes.subarray(0, this.count).sort();
-    const suspects = new Set<number>();
+    const repeated = new Set<number>();
     for (let index = 1; index < sorted.length; index++)
-      if (sorted[index] === sorted[index - 1]) suspects.add(sorted[index]);
-    if (suspects.size === 0) return;
-    const lines = new Map<string, number>();
-    for await (const rows of batches) {
-      for (const [line, id] of rows) {
-        if (!suspects.has(hash(id))) continue;
-        if (lines.has(id)) throw badLine(line, `duplicate id ${quote(id)}, which is also on line ${lines.get(id)}`);
-        lines.set(id, line);
-      }
-    }
+      if (sorted[index] === sorted[index - 1]) repeated.add(sorted[index]);
+    return repeated.size > 0 ? (id) => repeated.has(hash(id)) : undefined;
   }
 }
 

@@ -17,7 +17,8 @@ function invalid(problem: string): Failure {
   return new Failure(Exit.badInput, problem);
 }
 
-export function parseExactJson(text: string): ExactJson {
+/** `onKey` gets each key of the outermost object, and the position after it. */
+export function parseExactJson(text: string, onKey?: (key: string, end: number) => void): ExactJson {
   try {
     JSON.parse(text);
   } catch (error) {
@@ -39,7 +40,10 @@ export function parseExactJson(text: string): ExactJson {
     }
     if (token !== '[' && token !== '{') return new Literal(token);
     const items: ExactJson[] = [];
-    for (let item = next(depth + 1); item !== undefined; item = next(depth + 1)) items.push(item);
+    for (let item = next(depth + 1); item !== undefined; item = next(depth + 1)) {
+      if (depth === 0 && token === '{' && items.length % 2 === 0) onKey?.(item as string, at);
+      items.push(item);
+    }
     return token === '[' ? items : toMembers(items);
   };
   return next(0) as ExactJson;

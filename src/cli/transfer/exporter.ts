@@ -1,16 +1,17 @@
-import type { Element, Session } from '../../index.js';
+import type { Session } from '../../index.js';
 import { Converter } from '../convert.js';
-import { Dictionary, ID_NAME } from '../dictionary.js';
+import { Dictionary } from '../dictionary.js';
 import type { EncodingOption, JsonOption } from '../options.js';
-import { countRecords, type Entry, fieldsOf, scan } from '../scan.js';
-import { jsonText } from '../terminal/elements.js';
+import { countRecords, scan } from '../scan.js';
 import { Progress } from '../terminal/progress.js';
-import { printable } from '../terminal/text.js';
 import { CellCodec, type MarkOptions } from './cells.js';
-import { CsvWriter, type TableRow } from './csv-writer.js';
+import type { TableFormat } from './csv-writer.js';
 import { writeAll } from './destination.js';
+import { ExportColumns, type Exported, ExportTable } from './export-columns.js';
 import { type Format, formatOfPath } from './formats.js';
-import { Spool } from './spool.js';
+import { frameJson, keysWithId, objectText } from './json-writer.js';
+import { keyText } from './signature.js';
+import { createJsonSpool } from './spool.js';
 
 export interface ExportOptions extends MarkOptions, EncodingOption, JsonOption {
   format?: Format;
@@ -24,9 +25,6 @@ export interface ExportOptions extends MarkOptions, EncodingOption, JsonOption {
 /** Small files are sorted unasked, since it costs next to nothing. */
 const ALWAYS_SORTED = 10_000;
 
-/** The id, and the record's fields or its object. */
-type Exported = [id: string, content: Element[] | Record<string, unknown>];
-
 export async function exportFile(session: Session, name: string, options: ExportOptions): Promise<number> {
   const { prefix, output } = options;
   const file = await session.open<object>(name, { encoding: options.encoding });
@@ -36,8 +34,7 @@ export async function exportFile(session: Session, name: string, options: Export
   const toTerminal = output === undefined && process.stdout.isTTY === true;
   const codec = new CellCodec(options, toTerminal);
   const dictionary = await Dictionary.read(session, name);
-  const columns = new ExportColumns(dictionary, isCollection);
-  const converter = options.convert ? new Converter(dictionary) : undefined;
+  const columns = new ExportColumns(dictionary, isCollection, options.convert ? new Converter(dictionary) : undefined);
   const progress = new Progress(!toTerminal);
   const total = progress.visible ? await countRecords(file, prefix) : 0;
 
@@ -47,7 +44,7 @@ export async function exportFile(session: Session, name: string, options: Export
       prefix,
       sortUpTo: options.sort ? Number.POSITIVE_INFINITY : ALWAYS_SORTED,
     })) {
-      yield entries.map((entry) => columns.admit(converter?.entryOut(entry) ?? entry));
+      yield entries.map((entry) => columns.admit(entry));
       count += entries.length;
       progress.show('Reading', count, count / total);
     }
@@ -57,8 +54,8 @@ export async function exportFile(session: Session, name: string, options: Export
   // A header, and a name for a collection's ids that is none of its keys, depend on every record.
   const batches = isTable || isCollection ? afterReadingAll(read(), progress) : read();
   const texts = isTable
-    ? toTable(batches, columns, codec, format === 'tsv' ? '\t' : ',', options.bom ? '\ufeff' : '')
-    : toJsonTexts(batches, columns, format === 'json');
+    ? toTable(batches, columns, { codec, delimiter: format === 'tsv' ? '\t' : ',', bom: options.bom ? '\ufeff' : '' })
+    : frameJson(toObjectTexts(batches, columns), format === 'json');
   try {
     await writeAll(texts, output, () => progress.postpone());
   } finally {
@@ -67,45 +64,11 @@ export async function exportFile(session: Session, name: string, options: Export
   return count;
 }
 
-/** The names of the columns, which the records seen so far may have added to. */
-class ExportColumns {
-  private readonly keys = new Set<string>();
-  private readonly fieldNames: string[] = [];
-
-  constructor(
-    private readonly dictionary: Dictionary,
-    private readonly isCollection: boolean,
-  ) {
-    this.widen(isCollection ? 0 : dictionary.width);
-  }
-
-  admit(entry: Entry): Exported {
-    if (this.isCollection) {
-      for (const key of Object.keys(entry.record)) this.keys.add(key);
-      return [entry.id, entry.record as Record<string, unknown>];
-    }
-    const fields = fieldsOf(entry);
-    this.widen(fields.length);
-    return [entry.id, fields];
-  }
-
-  /** The id's name comes first. */
-  names(): string[] {
-    let idName = this.dictionary.nameOf(0);
-    for (let next = ID_NAME; this.keys.has(idName); next += '_') idName = next;
-    return [idName, ...this.fieldNames, ...this.keys];
-  }
-
-  private widen(width: number): void {
-    while (this.fieldNames.length < width) this.fieldNames.push(this.dictionary.nameOf(this.fieldNames.length + 1));
-  }
-}
-
 async function* afterReadingAll(batches: AsyncIterable<Exported[]>, progress: Progress): AsyncGenerator<Exported[]> {
-  await using spool = await Spool.create<Exported>();
-  for await (const batch of batches) await spool.add(batch);
+  using spool = createJsonSpool<Exported>();
+  for await (const batch of batches) for (const record of batch) spool.add(record);
   let written = 0;
-  for await (const batch of spool.batches()) {
+  for (const batch of spool.batches()) {
     yield batch;
     written += batch.length;
     progress.show('Writing', written, written / spool.count);
@@ -115,44 +78,25 @@ async function* afterReadingAll(batches: AsyncIterable<Exported[]>, progress: Pr
 async function* toTable(
   batches: AsyncIterable<Exported[]>,
   columns: ExportColumns,
-  codec: CellCodec,
-  delimiter: string,
-  bom: string,
+  format: TableFormat,
 ): AsyncGenerator<string> {
-  let writer: CsvWriter | undefined;
-  let keys: string[] = [];
-  const toRow = ([id, content]: Exported): TableRow =>
-    Array.isArray(content)
-      ? [id, ...content]
-      : [id, ...keys.map((key) => (Object.hasOwn(content, key) ? jsonText(content[key]) : undefined))];
+  let table: ExportTable | undefined;
   for await (const batch of batches) {
-    if (!writer) {
-      keys = columns.names().slice(1);
-      writer = new CsvWriter(columns.names(), codec, delimiter);
-      yield bom + writer.writeHeader(batch[0][0]);
+    if (!table) {
+      table = new ExportTable(columns, format, batch[0][0]);
+      yield table.header;
     }
-    yield writer.writeRows(batch.map(toRow));
+    yield table.writeRows(batch);
   }
-  if (!writer) yield bom + new CsvWriter(columns.names(), codec, delimiter).writeHeader(undefined);
+  if (!table) yield new ExportTable(columns, format, undefined).header;
 }
 
-async function* toJsonTexts(
-  batches: AsyncIterable<Exported[]>,
-  columns: ExportColumns,
-  asArray: boolean,
-): AsyncGenerator<string> {
-  let started = false;
+async function* toObjectTexts(batches: AsyncIterable<Exported[]>, columns: ExportColumns): AsyncGenerator<string[]> {
   for await (const batch of batches) {
-    const keys = columns.names().map((name) => `${JSON.stringify(name)}:`);
-    // Built as text, since an object would move a key such as "2024" in front of the id.
-    const lines = batch.map(([id, content]) => {
-      const members = Array.isArray(content)
-        ? content.map((field, index) => keys[index + 1] + JSON.stringify(field)).join(',')
-        : JSON.stringify(content).slice(1, -1);
-      return printable(`{${keys[0]}${JSON.stringify(id)}${members && ','}${members}}`);
+    const keys = keysWithId(columns.names(), columns.hasMisfits);
+    yield batch.map(([id, content]) => {
+      if (Array.isArray(content)) return objectText(keys, [id, ...content]);
+      return objectText([keys[0], ...Object.keys(content).map((key) => keyText(key))], [id, ...Object.values(content)]);
     });
-    yield asArray ? `${started ? ',' : '['}\n${lines.join(',\n')}` : `${lines.join('\n')}\n`;
-    started = true;
   }
-  if (asArray) yield started ? '\n]\n' : '[]\n';
 }

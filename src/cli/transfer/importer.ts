@@ -2,9 +2,10 @@ import type { Command } from 'commander';
 import { errorCode, quote } from '../../errors.js';
 import type { DynArray, FileType } from '../../index.js';
 import { DICTIONARY_PREFIX, toFileName } from '../../records/ids.js';
+import { decodeJson } from '../../records/json.js';
 import { type AnyFile, type Connection, withSession } from '../connect.js';
 import { Converter } from '../convert.js';
-import { Dictionary } from '../dictionary.js';
+import { Dictionary, readCompiler } from '../dictionary.js';
 import { Exit, Failure, withOutcome } from '../failure.js';
 import { takeLock } from '../locking.js';
 import type { WaitOptions } from '../options.js';
@@ -12,18 +13,23 @@ import { countRecords, scan } from '../scan.js';
 import { note } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
 import { counted } from '../terminal/text.js';
-import { type CheckedColumns, checkSource, type SourceOptions } from './check-source.js';
-import { FieldMap, idChooser } from './field-map.js';
+import { type CheckedColumns, checkSource, type SourceRequest } from './check-source.js';
+import { type CheckedRows, createCheckedRows } from './checked-rows.js';
+import { FieldMap } from './field-map.js';
+import { IdColumn, type IdOptions } from './id-column.js';
 import { type RecordMaker, RowLoader } from './load-rows.js';
-import type { Row } from './rows.js';
-import { Spool } from './spool.js';
+import { noColumns } from './rows.js';
+import { ShownValues } from './shown-values.js';
+import { ValuePreparer } from './value-preparer.js';
 
-export interface ImportOptions extends SourceOptions, WaitOptions {
-  id?: string;
+type SourceOptions = Omit<SourceRequest, 'path' | 'ids' | 'forCollection' | 'dictionary' | 'prepare'>;
+
+export interface ImportOptions extends SourceOptions, IdOptions, WaitOptions {
   type?: FileType;
   replace?: boolean;
   dryRun?: boolean;
   convert?: boolean;
+  newField?: string[];
 }
 
 export interface ImportReport {
@@ -33,12 +39,15 @@ export interface ImportReport {
   /** How many of the records existed. */
   updated: number;
   idColumn: string;
+  /** The first and the last, with --generate-ids. */
+  generatedIds?: [string, string];
+  /** Where any are added to the dictionary of a file that existed. */
+  newFields?: { name: string; field: number }[];
 }
 
 interface Target {
   exists: boolean;
   type: FileType;
-  dictionary: Dictionary;
 }
 
 export async function importSource(
@@ -47,37 +56,38 @@ export async function importSource(
   path: string,
   options: ImportOptions,
 ): Promise<ImportReport> {
-  const target = await inspectTarget(command, name, options.type);
-  await using spool = await Spool.create<Row>();
-  const job = new Import(name, target, spool, options);
-  try {
-    await job.check(path);
-    if (target.exists || !options.dryRun)
-      await withSession(command, (connection) => job.write(connection), { create: true });
-    return job.report();
-  } catch (error) {
-    if (!job.loader) throw withOutcome(error, 'Nothing was written.');
-    const written = `${job.loader.written.toLocaleString('en-US')} of ${counted(spool.count, 'record')}`;
-    throw withOutcome(error, `The import stopped after ${written}; run it again to finish.`);
-  } finally {
-    job.progress.clear();
-  }
-}
-
-/** Looks without creating, so that a bad source leaves no database or file behind. */
-async function inspectTarget(command: Command, name: string, wanted: FileType | undefined): Promise<Target> {
+  const run = async (target: Target, steps: (job: Import) => Promise<void>): Promise<ImportReport> => {
+    using spool = createCheckedRows(target.type === 'collection');
+    const job = new Import(name, target, spool, options);
+    try {
+      await steps(job);
+      return job.report();
+    } catch (error) {
+      throw withOutcome(error, job.outcome());
+    } finally {
+      job.progress.clear();
+    }
+  };
   const isDictionary = name.startsWith(DICTIONARY_PREFIX);
   if (!isDictionary) toFileName(name);
   try {
-    return await withSession(command, async ({ session }) => {
-      const { type } = await session.open(name);
-      if (wanted && wanted !== type) throw wrongType(name, type);
-      return { exists: true, type, dictionary: await Dictionary.read(session, name) };
+    return await withSession(command, async (connection) => {
+      const { type } = await connection.session.open(name);
+      if (options.type && options.type !== type) throw wrongType(name, type);
+      return run({ exists: true, type }, async (job) => {
+        await job.check(path, connection);
+        await job.write(connection);
+      });
     });
   } catch (error) {
+    // What `run` throws has no such code.
     if (isDictionary || !['DATABASE_NOT_FOUND', 'FILE_NOT_FOUND'].includes(errorCode(error) ?? '')) throw error;
-    return { exists: false, type: wanted ?? 'hashed', dictionary: new Dictionary([]) };
   }
+  // Nothing is created before the check, so that a bad source leaves no database or file behind.
+  return run({ exists: false, type: options.type ?? 'hashed' }, async (job) => {
+    await job.check(path, undefined);
+    if (!options.dryRun) await withSession(command, (connection) => job.write(connection), { create: true });
+  });
 }
 
 function wrongType(name: string, type: FileType): Failure {
@@ -86,27 +96,36 @@ function wrongType(name: string, type: FileType): Failure {
 
 class Import {
   readonly progress = new Progress();
-  loader: RowLoader | undefined;
-  private columns: CheckedColumns = { idName: '', names: [], multivalued: new Set() };
+  private loader: RowLoader | undefined;
+  private columns: CheckedColumns = { ...noColumns(), multivalued: new Set() };
+  private newFields: ImportReport['newFields'];
 
   constructor(
     private readonly name: string,
     private readonly target: Target,
-    private readonly spool: Spool<Row>,
+    private readonly spool: CheckedRows,
     private readonly options: ImportOptions,
   ) {}
 
-  async check(path: string): Promise<void> {
-    const { target, options } = this;
-    const forCollection = target.type === 'collection';
-    const converter = options.convert && !forCollection ? new Converter(target.dictionary) : undefined;
-    if (options.convert && !converter?.hasWork) {
-      note(`--convert changes nothing: no field of ${quote(this.name)} has a date, time or amount conversion`);
+  /** There is a connection only if the file exists. */
+  async check(path: string, connection: Connection | undefined): Promise<void> {
+    const { name, options } = this;
+    const forCollection = this.target.type === 'collection';
+    const file = await connection?.session.open<object>(name);
+    const compiler = connection && (await readCompiler(connection.session, name));
+    const dictionary = new Dictionary(compiler?.items.all ?? []);
+    const converter = new Converter(dictionary);
+    if (options.convert && (forCollection || !converter.hasWork)) {
+      note(`--convert changes nothing: no field of ${quote(name)} has a date, time or amount conversion`);
     }
-    const request = { ...options, path, forCollection, converter, chooseId: idChooser(target.dictionary, options.id) };
+    const shownValues =
+      file && compiler && !options.generateIds ? new ShownValues(file, compiler, dictionary, converter) : undefined;
+    const preparer = new ValuePreparer(dictionary, converter, shownValues, { convert: options.convert, forCollection });
+    const ids = new IdColumn(name, dictionary, options);
+    const request = { ...options, path, forCollection, dictionary, ids, prepare: preparer.prepare.bind(preparer) };
     const columns = await checkSource(request, this.spool, this.progress);
     this.columns = forCollection ? { ...columns, names: [] } : columns;
-    if (!target.exists) await FieldMap.plan(this.columns, target.dictionary, async () => 0);
+    if (!connection) await this.plan(dictionary, async () => 0);
   }
 
   async write(connection: Connection): Promise<void> {
@@ -126,16 +145,37 @@ class Import {
     }
     if (options.dryRun) return;
     this.loader = loader;
-    for await (const rows of spool.batches()) {
+    for (const rows of loader.transactionsOf(spool.batches())) {
       await loader.load(rows);
       this.progress.show('Writing ', loader.written, loader.written / spool.count);
     }
   }
 
   report(): ImportReport {
-    const created = !this.target.exists && !this.options.dryRun;
-    const updated = this.loader?.updated ?? 0;
-    return { file: this.name, created, records: this.spool.count, updated, idColumn: this.columns.idName };
+    const { loader, newFields } = this;
+    return {
+      file: this.name,
+      created: !this.target.exists && !this.options.dryRun,
+      records: this.spool.count,
+      updated: loader?.updated ?? 0,
+      idColumn: this.options.generateIds ? '' : this.columns.idName,
+      generatedIds: loader?.generated,
+      newFields,
+    };
+  }
+
+  /** What a failure leaves behind. */
+  outcome(): string {
+    if (!this.loader) return 'Nothing was written.';
+    const { written, generated } = this.loader;
+    const stopped = `The import stopped after ${written.toLocaleString('en-US')} of ${counted(this.spool.count, 'record')}`;
+    if (!generated) return `${stopped}; run it again to finish.`;
+    return `${stopped}, with ids ${generated.join(' to ')}; running it again would add those a second time.`;
+  }
+
+  private plan(dictionary: Dictionary, widestRecord: () => Promise<number>): Promise<FieldMap> {
+    const newFields = this.options.newField ?? [];
+    return FieldMap.plan(this.columns, { dictionary, widestRecord, isNew: !this.target.exists, newFields });
   }
 
   /** The checks that need the file, and then the dictionary, which stays locked from the plan to its writing. */
@@ -143,30 +183,44 @@ class Import {
     const { db, session } = connection;
     const { name, spool, options } = this;
     const plan = async (): Promise<FieldMap> =>
-      FieldMap.plan(this.columns, await Dictionary.read(session, name), () => widestRecord(file));
+      this.plan(await Dictionary.read(session, name), () => widestRecord(file));
     let map = await plan();
-    const toRecord: RecordMaker = (values, existing) => {
+    const toRecord: RecordMaker = (row, existing) => {
       const kept = options.replace ? undefined : existing;
-      if (file.type !== 'collection') return map.toRecord(values, kept as DynArray | undefined);
-      return { ...kept, ...(values[0] as object) };
+      if (file.type !== 'collection') return map.toRecord(row, kept as DynArray | undefined);
+      return { ...kept, ...decodeJson(row.content) };
     };
     const loader = new RowLoader(connection, file, toRecord, options);
-    if (file.type === 'directory') for await (const rows of spool.batches()) await loader.rehearse(rows);
-    if (options.dryRun) return loader;
+    if (file.type === 'directory') for (const rows of spool.batches()) await loader.rehearse(rows);
+    const addsItems = map.newItems.length > 0 && !name.startsWith(DICTIONARY_PREFIX);
+    if (options.dryRun) {
+      if (addsItems) this.nameNewFields(map, 'would become');
+      return loader;
+    }
 
-    await loader.awaitHolders(spool.batches());
-    if (map.newItems.size > 0 && !name.startsWith(DICTIONARY_PREFIX)) {
+    if (!options.generateIds) await loader.awaitHolders(spool.batches());
+    if (addsItems) {
       const dictionary = await session.open<object>(DICTIONARY_PREFIX + name);
       await takeLock(db, { file: dictionary }, options);
       // Another import may have named fields meanwhile.
       map = await plan();
       await session.transaction(async () => {
-        for (const [id, item] of map.newItems) await dictionary.write(id, item);
+        for (const item of map.newItems) await dictionary.write(item.name, item.record);
       });
       await dictionary.fileunlock();
+      this.nameNewFields(map, 'becomes');
     }
     await loader.lockIfUnused();
+    if (options.generateIds) await loader.generateIds();
     return loader;
+  }
+
+  private nameNewFields({ newItems }: FieldMap, verb: string): void {
+    const added = newItems.filter(({ field }) => field > 0).map(({ name, field }) => ({ name, field }));
+    if (!this.target.exists || added.length === 0) return;
+    this.newFields = added;
+    for (const { name, field } of added)
+      note(`column ${quote(name)} is new to the dictionary, and ${verb} field ${field}`);
   }
 }
 

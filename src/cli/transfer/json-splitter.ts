@@ -67,10 +67,10 @@ export class JsonSplitter {
       this.array = 'closed';
     } else {
       const found = quote(chunk.slice(at, at + 30).split(/[\r\n]/)[0]);
-      throw badLine(
-        this.line,
-        `expected ${this.array === 'closed' ? 'nothing after the array' : 'a JSON object'}, but found ${found}`,
-      );
+      const expected = this.array === 'closed' ? 'nothing after the array' : 'a JSON object';
+      const isRecord = this.array === 'open' && '"['.includes(character);
+      const advice = isRecord ? '; one record, as read prints it, has no id and is for write FILE ID --record -' : '';
+      throw badLine(this.line, `expected ${expected}, but found ${found}${advice}`);
     }
   }
 }

@@ -4,16 +4,23 @@ import type { AnyFile, Connection } from '../connect.js';
 import { badLine, messageOf } from '../failure.js';
 import { takeLock } from '../locking.js';
 import type { WaitOptions } from '../options.js';
-import type { Row } from './rows.js';
+import { BATCH_RECORDS } from '../scan.js';
+import type { CheckedRow } from './checked-rows.js';
 
-export type RecordMaker = (values: unknown[], existing: object | undefined) => object;
+export type RecordMaker = (row: CheckedRow, existing: object | undefined) => object;
+
+const BATCHES_UNDER_FILE_LOCK = 4;
 
 class Rehearsed extends Error {}
 
 export class RowLoader {
   written = 0;
   updated = 0;
+  /** The first and the last of the ids that were generated. */
+  generated: [first: string, last: string] | undefined;
   private hasFileLock = false;
+  /** Undefined where the rows bring their own ids. */
+  private nextId: number | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -29,13 +36,20 @@ export class RowLoader {
     this.hasFileLock = true;
   }
 
+  /** The rows get the numbers after the highest that is an id, passing over any that others take meanwhile. */
+  async generateIds(): Promise<void> {
+    let highest = 0;
+    for await (const id of this.file.select()) if (/^\d{1,15}$/.test(id)) highest = Math.max(highest, Number(id));
+    this.nextId = highest + 1;
+  }
+
   /** Makes the writes and rolls them back, to find any id or text that this particular file refuses. */
-  async rehearse(rows: readonly Row[]): Promise<void> {
+  async rehearse(rows: readonly CheckedRow[]): Promise<void> {
     try {
       await this.connection.session.transaction(async () => {
-        for (const [line, id, values] of rows) {
-          await this.file.writeu(id, this.toRecord(values, undefined)).catch((error: unknown) => {
-            throw badLine(line, error instanceof ReaduError ? error.reason : messageOf(error));
+        for (const row of rows) {
+          await this.file.writeu(row.id, this.toRecord(row, undefined)).catch((error: unknown) => {
+            throw badLine(row.line, error instanceof ReaduError ? error.reason : messageOf(error));
           });
         }
         throw new Rehearsed();
@@ -46,13 +60,13 @@ export class RowLoader {
   }
 
   /** Waits for the locks now held on the rows' records, so that an import which gives up has most likely not begun. */
-  async awaitHolders(batches: AsyncIterable<Row[]>): Promise<void> {
+  async awaitHolders(batches: Iterable<CheckedRow[]>): Promise<void> {
     const { db, session } = this.connection;
     const locks = (await db.locks()).filter(({ file, port }) => file === this.file.name && port !== session.port);
     const ids = new Set(locks.map(({ id }) => id));
     if (ids.size === 0) return;
-    for await (const rows of batches) {
-      for (const [, id] of rows) {
+    for (const rows of batches) {
+      for (const { id } of rows) {
         if (!ids.has(id)) continue;
         await takeLock(db, { file: this.file, id }, this.options);
         await this.file.release(id);
@@ -60,31 +74,56 @@ export class RowLoader {
     }
   }
 
+  /** Under the file lock a longer transaction keeps nobody waiting longer, and saves flushes. */
+  *transactionsOf(batches: Iterable<CheckedRow[]>): Generator<CheckedRow[]> {
+    const held: CheckedRow[][] = [];
+    const join = (): CheckedRow[] => ([] as CheckedRow[]).concat(...held.splice(0));
+    for (const rows of batches) {
+      // Long records fill a batch before their number does, and a transaction has a limit on its size.
+      const isFull = rows.length === BATCH_RECORDS;
+      if (held.push(rows) === BATCHES_UNDER_FILE_LOCK || !this.hasFileLock || !isFull) yield join();
+    }
+    if (held.length > 0) yield join();
+  }
+
   /** It never waits while it holds a lock, so it cannot draw an application into a deadlock. */
-  async load(rows: readonly Row[]): Promise<void> {
+  async load(rows: readonly CheckedRow[]): Promise<void> {
+    const { db, session } = this.connection;
     let remaining = rows;
     while (remaining.length > 0) {
       const batch = remaining;
-      const { written, updated } = await this.connection.session.transaction(() => this.writeUntilLocked(batch));
-      this.written += written;
+      const { ids, updated } = await session.transaction(() => this.writeUntilLocked(batch));
+      this.written += ids.length;
       this.updated += updated;
-      remaining = batch.slice(written);
-      if (remaining.length > 0)
-        await takeLock(this.connection.db, { file: this.file, id: remaining[0][1] }, this.options);
+      if (this.nextId !== undefined && ids.length > 0)
+        this.generated = [this.generated?.[0] ?? ids[0], ids[ids.length - 1]];
+      remaining = batch.slice(ids.length);
+      if (remaining.length > 0) await takeLock(db, { file: this.file, id: this.idOf(remaining[0]) }, this.options);
     }
   }
 
-  private async writeUntilLocked(rows: readonly Row[]): Promise<{ written: number; updated: number }> {
-    let written = 0;
+  private idOf(row: CheckedRow): string {
+    return this.nextId === undefined ? row.id : String(this.nextId);
+  }
+
+  private async writeUntilLocked(rows: readonly CheckedRow[]): Promise<{ ids: string[]; updated: number }> {
+    const ids: string[] = [];
     let updated = 0;
-    for (const [, id, values] of rows) {
+    while (ids.length < rows.length) {
+      const row = rows[ids.length];
+      const id = this.idOf(row);
       const result = this.hasFileLock ? undefined : await this.file.readu(id, { wait: false });
       if (result?.status === 'locked') break;
       const existing = result?.status === 'found' ? result.record : undefined;
-      await this.file.write(id, this.toRecord(values, existing));
-      written++;
+      if (this.nextId !== undefined) this.nextId++;
+      if (existing && this.nextId !== undefined) {
+        await this.file.release(id);
+        continue;
+      }
+      await this.file.write(id, this.toRecord(row, existing));
+      ids.push(id);
       if (existing) updated++;
     }
-    return { written, updated };
+    return { ids, updated };
   }
 }

@@ -1,18 +1,25 @@
-// What the CSV and JSON readers give to the importer.
+// What the readers of tables and of JSON give to the importer.
 import { toSettings } from '../../database/options.js';
 import { quote } from '../../errors.js';
 import { badLine, type Failure } from '../failure.js';
 
 export const MAX_RECORD_BYTES = toSettings(undefined).maxRecordBytes;
 
-/** `values` follows the order of the columns, without the id. Null, or the end, is a value that is not there. */
+/**
+ * `values` follows the order of the columns, without the id. Null, or the end, is a value that is not there. For a
+ * collection the one value is an object. The id is empty where ids are to be generated.
+ */
 export type Row = [line: number, id: string, values: unknown[]];
 
 export interface Columns {
   /** Empty if the column has no name. */
   idName: string;
-  /** In JSON these grow as rows are read. */
+  /** In JSON, and in short rows with no header, these grow as rows are read. */
   names: string[];
+  /** The source names no columns, so they are fields 1, 2 and so on. */
+  positional: boolean;
+  /** The source shows that readu wrote it, in the way that docs/import-export.md describes. */
+  signed: boolean;
 }
 
 export interface RowReader {
@@ -20,8 +27,16 @@ export interface RowReader {
   batches(): AsyncIterable<Row[]>;
 }
 
-/** Gives the index of the column that holds the ids. */
-export type IdChooser = (names: readonly string[], line: number) => number;
+export const OTHER_IDS = 'name the id column with --id, or number the rows with --generate-ids';
+
+export function noColumns(): Columns {
+  return { idName: '', names: [], positional: false, signed: false };
+}
+
+/** Adds the names `F1`, `F2` and so on. */
+export function widenTo({ names }: Columns, width: number): void {
+  while (names.length < width) names.push(`F${names.length + 1}`);
+}
 
 export function findColumn(names: readonly string[], wanted: string, line: number): number {
   let index = names.indexOf(wanted);
@@ -32,5 +47,5 @@ export function findColumn(names: readonly string[], wanted: string, line: numbe
 }
 
 export function emptyId(line: number, idName: string): Failure {
-  return badLine(line, `the id${idName ? ` (column ${quote(idName)})` : ''} is empty`);
+  return badLine(line, `the id${idName ? ` (column ${quote(idName)})` : ''} is empty; fill it in, ${OTHER_IDS}`);
 }

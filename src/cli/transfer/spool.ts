@@ -1,65 +1,64 @@
-import { randomUUID } from 'node:crypto';
-import { type FileHandle, open, unlink } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { quote } from '../../errors.js';
-import { Exit, Failure, messageOf } from '../failure.js';
 import { BATCH_BYTES, BATCH_RECORDS } from '../scan.js';
+import { BlockFile } from './block-file.js';
 
-/** Rows kept in a temporary file between two passes. The file has no name, so not even SIGKILL leaves it behind. */
-export class Spool<Row> implements AsyncDisposable {
+/** How a batch of rows becomes bytes, and back. */
+export interface Packer<Row, Unpacked = Row> {
+  /** Takes a row into the batch, and gives about its size. */
+  add(row: Row): number;
+  /** Ends the batch. */
+  pack(): Uint8Array;
+  unpack(block: Buffer): Unpacked[];
+}
+
+/** Rows kept in a temporary file between two passes. */
+export class Spool<Row, Unpacked = Row> implements Disposable {
   count = 0;
-  private readonly batchSizes: number[] = [];
-  private pending: string[] = [];
+  private readonly file = new BlockFile();
+  private pendingCount = 0;
   private pendingSize = 0;
 
-  private constructor(private readonly handle: FileHandle) {}
+  constructor(private readonly packer: Packer<Row, Unpacked>) {}
 
-  static async create<Row>(): Promise<Spool<Row>> {
-    const path = join(tmpdir(), `readu-${randomUUID()}`);
-    const handle = await open(path, 'ax+', 0o600).catch(explain);
-    await unlink(path);
-    return new Spool(handle);
+  add(row: Row): void {
+    this.pendingSize += this.packer.add(row);
+    this.count++;
+    if (++this.pendingCount === BATCH_RECORDS || this.pendingSize >= BATCH_BYTES) this.flush();
   }
 
-  async add(rows: readonly Row[]): Promise<void> {
-    for (const row of rows) {
-      const json = JSON.stringify(row);
-      this.pending.push(json);
-      this.pendingSize += json.length;
-      this.count++;
-      if (this.pending.length === BATCH_RECORDS || this.pendingSize >= BATCH_BYTES) await this.flush();
-    }
+  *batches(): Generator<Unpacked[]> {
+    this.flush();
+    for (const block of this.file.blocks()) yield this.packer.unpack(block);
   }
 
-  async *batches(): AsyncGenerator<Row[]> {
-    await this.flush();
-    let position = 0;
-    for (const size of this.batchSizes) {
-      const { buffer, bytesRead } = await this.handle.read(Buffer.allocUnsafe(size), 0, size, position);
-      position += size;
-      yield JSON.parse(buffer.toString('utf8', 0, bytesRead)) as Row[];
-    }
+  [Symbol.dispose](): void {
+    this.file[Symbol.dispose]();
   }
 
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.handle.close();
-  }
-
-  private async flush(): Promise<void> {
-    if (this.pending.length === 0) return;
-    const bytes = Buffer.from(`[${this.pending.join(',')}]`);
-    this.pending = [];
+  private flush(): void {
+    if (this.pendingCount > 0) this.file.append(this.packer.pack());
+    this.pendingCount = 0;
     this.pendingSize = 0;
-    await this.handle.appendFile(bytes).catch(explain);
-    this.batchSizes.push(bytes.length);
   }
 }
 
-function explain(error: unknown): never {
-  const advice = 'set TMPDIR to another folder';
-  throw new Failure(
-    Exit.failed,
-    `cannot write a temporary file in ${quote(tmpdir())} (${messageOf(error)}); ${advice}`,
-  );
+export function createJsonSpool<Row>(): Spool<Row> {
+  return new Spool(new JsonPacker<Row>());
+}
+
+class JsonPacker<Row> implements Packer<Row> {
+  private readonly texts: string[] = [];
+
+  add(row: Row): number {
+    const text = JSON.stringify(row);
+    this.texts.push(text);
+    return text.length;
+  }
+
+  pack(): Uint8Array {
+    return Buffer.from(`[${this.texts.splice(0).join(',')}]`);
+  }
+
+  unpack(block: Buffer): Row[] {
+    return JSON.parse(block.toString()) as Row[];
+  }
 }
