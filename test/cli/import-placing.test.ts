@@ -78,6 +78,12 @@ test("the dictionary's name for the id comes first, and a later object cannot br
   expect(await refuses('G', '{"code":"a"}\n{"code":"b","id":"2"}')).toContain('line 2: both "code" and "id"');
   expect(await refuses('F', '@ID,ref\n1,2\n')).toContain('line 2: the dictionary defines column "ref" as the id');
   expect((await imports('G', 'city,id\nParis,C1\n')).stderr).toContain('first column, not from "id"');
+  expect((await imports('H', 'city,sku\nParis,C1\n')).stderr).toContain('first column, not from "sku"');
+});
+
+test.each(['csv', 'json', 'xlsx'])('a .%s source of no bytes is a failed export', async (extension) => {
+  const { fails } = await site();
+  expect(await fails(5, 'import', 'F', tempSource(`s.${extension}`, ''))).toContain('the source is empty');
 });
 
 test('--id makes a key named record a column', async () => {

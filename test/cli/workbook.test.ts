@@ -101,7 +101,7 @@ test('a table is found below a title and beside a margin, also through a pipe', 
   expect(await contents(db, 'F')).toEqual({ P1: ['Widget'] });
 });
 
-test('of several sheets one must be named, unless the others are hidden', async () => {
+test('of several sheets one must be named, unless the others are hidden or are notes', async () => {
   const { db, imports, refuses } = await site();
   const sheets = { March: [['id'], ['M']], April: [['id'], ['A']] };
   const source = await workbook(sheets);
@@ -109,7 +109,11 @@ test('of several sheets one must be named, unless the others are hidden', async 
   expect(await refuses('F', source, '--sheet', 'May')).toContain('there is no sheet "May"');
   await imports('F', source, '--sheet', 'april');
   await imports('G', source, '--sheet', '1');
-  expect((await imports('H', await workbook(sheets, { hidden: 'March' }))).stderr).toContain('left out: "March"');
+  const withNotes = await workbook({ Notes: [['Prices are net']], Data: [['id', 'x']] });
+  expect((await imports('I', withNotes)).stderr).toContain('sheet "Data" is read, and not "Notes"');
+  expect((await imports('H', await workbook(sheets, { hidden: 'March' }))).stderr).toContain(
+    'is read, and not "March"',
+  );
   expect(await Promise.all(['F', 'G', 'H'].map((file) => contents(db, file)))).toEqual([
     { A: [] },
     { M: [] },

@@ -59,9 +59,10 @@ export class IdColumn {
     const known = names.findIndex((name) => this.dictionary.find(name)?.field === 0);
     if (known >= 0) return known;
     this.checkIsNoField(names[0], `the first column, ${quote(names[0])},`, line);
-    const rival = PLAIN_ID.test(names[0]) ? undefined : names.find((name) => PLAIN_ID.test(name));
-    if (rival)
-      note(`line ${line}: the ids are taken from the first column, not from ${quote(rival)}; --id names another`);
+    const likeliest = conventionalId(names, this.dictionary, this.file) ?? names[0];
+    if (likeliest !== names[0]) {
+      note(`line ${line}: the ids are taken from the first column, not from ${quote(likeliest)}; --id names another`);
+    }
     return 0;
   }
 

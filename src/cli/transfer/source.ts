@@ -60,7 +60,8 @@ async function textReader(text: AsyncIterable<string>, options: ReadOptions): Pr
   const looksLikeJson = /^\s*(\[\s*)?\{\s*["}]|^\s*\[\s*(\]\s*$|[["])/.test(start);
   const format = options.format ?? (looksLikeJson ? 'json' : formatOfPath(options.path));
   // That is what export gives for an empty file as JSON Lines. Any other format has a header or brackets.
-  if (start === '' && (format ?? 'jsonl') === 'jsonl') note('the source is empty, so it has no records');
+  const mayBeEmpty = format ? format === 'jsonl' : !/\.xls\w?$/i.test(options.path);
+  if (start === '' && mayBeEmpty) note('the source is empty, so it has no records');
   else if (start.trim() === '') throw new Failure(Exit.badInput, 'the source is empty');
   if (format === 'json' || format === 'jsonl' || start === '') return new JsonReader(prepend(start, rest), options);
   const isTabbed = options.format === 'tsv' || (format === 'tsv' && start.includes('\t'));

@@ -16,7 +16,7 @@ interface WorkbookOptions extends LayoutOptions {
 }
 
 /** About how much of the heap the library takes for each byte of XML. */
-const HEAP_PER_BYTE = 40;
+const HEAP_PER_BYTE = 64;
 
 export async function readWorkbook(bytes: Buffer, options: WorkbookOptions): Promise<Iterable<CsvRow[]>> {
   const { workbook, countsFrom1904 } = await load(bytes);
@@ -75,14 +75,23 @@ function chooseSheet(sheets: readonly Sheet[], wanted: string | undefined): Shee
     if (sheet) return sheet;
     throw new Failure(Exit.badInput, `there is no sheet ${quote(wanted)}; the sheets are ${namesOf(sheets)}`);
   }
-  const filled = sheets.filter(({ cells }) => Object.values(cells).some(({ v, f }) => (v ?? f ?? '') !== ''));
+  const filled = sheets.filter((sheet) => columnsIn(sheet) > 0);
   if (filled.length === 0) throw new Failure(Exit.badInput, 'the workbook is empty');
   const visible = filled.filter(({ hidden }) => !hidden);
-  if (visible.length !== 1) {
+  // Beside a table, a sheet of one column is most likely notes.
+  const tables = visible.length > 1 ? visible.filter((sheet) => columnsIn(sheet) > 1) : visible;
+  if (tables.length !== 1) {
     throw new Failure(Exit.badInput, `the workbook has data in ${namesOf(filled)}; name one sheet with --sheet`);
   }
-  if (filled.length > 1) note(`hidden sheets are left out: ${namesOf(filled.filter(({ hidden }) => hidden))}`);
-  return visible[0];
+  const [table] = tables;
+  const others = filled.filter((sheet) => sheet !== table);
+  if (others.length > 0) note(`sheet ${quote(table.name)} is read, and not ${namesOf(others)}; --sheet names another`);
+  return table;
+}
+
+function columnsIn({ cells }: Sheet): number {
+  const addresses = Object.keys(cells).filter((address) => (cells[address].v ?? cells[address].f ?? '') !== '');
+  return new Set(addresses.map((address) => address.replace(/\d+/, ''))).size;
 }
 
 /** Those that are not blank, all of one width. A row's line is its number in the sheet. */
