@@ -102,6 +102,7 @@ test('export and list come back, whatever the dictionary calls the id and the fi
       ],
       [['A', [['7']]]],
     ],
+    [[['ID', 1]], [['A', [['7']]]]],
     [[['record', 1]], [['A', [['x', 'y']]]]],
   ];
   const property = fc.asyncProperty(
@@ -213,7 +214,7 @@ test("a query's answer with no conversions is records for any file", async () =>
       }
     },
   );
-  await fc.assert(property, SLOW);
+  await fc.assert(property, { ...SLOW, examples: [[['sku', '1', '2'], []]], numRuns: SLOW.numRuns + 1 });
 });
 
 test('a dictionary comes back', async () => {

@@ -47,7 +47,10 @@ export async function* toTableTexts(
     yield (started ? '' : writer.writeHeader(false)) + writer.writeRows(cells);
     started = true;
   }
-  if (!started) yield writer.writeHeader(false);
+  if (!started) {
+    writer.nameIdsClearly(undefined);
+    yield writer.writeHeader(false);
+  }
   if (answer.verb === 'COUNT') yield writer.writeRows([[String(answer.count)]]);
 }
 

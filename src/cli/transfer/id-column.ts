@@ -79,7 +79,7 @@ export class IdColumn {
 
   private checkIsNoField(name: string, subject: string, line: number): void {
     const exact = this.dictionary.find(name);
-    const item = exact ?? (PLAIN_ID.test(name) ? undefined : nearMiss(name, this.dictionary));
+    const item = exact ?? (PLAIN_ID.test(name) || OWN_ID.test(name) ? undefined : nearMiss(name, this.dictionary));
     if (!item || item.field === 0) return;
     const meaning = item.field === undefined ? 'a computed item' : `field ${item.field}`;
     const verb = exact ? 'is' : `is much like ${quote(item.name)},`;
