@@ -183,7 +183,7 @@ test('with --convert, dates, times, amounts and values that are none of these co
 test("a query's answer leaves its own file as it is, and needs --convert for that", async () => {
   const { readu, create, expectSame } = await site();
   const property = fc.asyncProperty(recordsOf(typedRecord), async (records) => {
-    const file = await create('hashed', TYPED, [...records, ['OLD', [-20_000, 150, 61, 'a']]]);
+    const file = await create('hashed', TYPED, [...records, ['OLD', [-20_000, 150, 61, 'a']], ['SHORT', [1]]]);
     for (const format of FORMATS) {
       const output = await readu.ok('query', `SORT ${file} NAME START COST DUE`, '--format', format);
       expect(await readu.refuses(file, output)).toMatch(/is shown; pass --convert.*Nothing was written/);

@@ -11,7 +11,7 @@ import {
 import { print, printJson } from '../terminal/output.js';
 import { counted } from '../terminal/text.js';
 import { formatOption, withMarkOptions } from '../transfer/formats.js';
-import type { ImportOptions, ImportReport } from '../transfer/importer.js';
+import type { ImportOptions, ImportReport } from '../transfer/import-job.js';
 
 export function addImport(program: Command): void {
   const command = defineCommand(

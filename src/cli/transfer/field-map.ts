@@ -62,8 +62,14 @@ export class FieldMap {
   }
 
   /** A row's record. Where one exists, the fields that the source has no column for are kept. */
-  toRecord({ content, filled }: CheckedRow, existing: DynArray | undefined): DynArray {
-    if (this.isInOrder && (existing?.count() ?? 0) <= this.fields.length) return DynArray.adopt(content);
+  toRecord(row: CheckedRow, existing: DynArray | undefined): DynArray {
+    const record = this.merge(row, existing);
+    // A query prints a field that a record lacks as an empty one.
+    return existing && onlyAddsEmptyFields(record, DynArray.bytesOf(existing)) ? existing : DynArray.adopt(record);
+  }
+
+  private merge({ content, filled }: CheckedRow, existing: DynArray | undefined): Uint8Array {
+    if (this.isInOrder && (existing?.count() ?? 0) <= this.fields.length) return content;
     // As bytes, since the fields that are kept need not be text.
     const fields: Uint8Array[] = [];
     const kept = existing ? DynArray.bytesOf(existing) : NO_BYTES;
@@ -74,7 +80,7 @@ export class FieldMap {
     for (const column of typeof filled === 'number' ? new Array(filled).keys() : filled) {
       if (this.fields[column] > 0) fields[this.fields[column] - 1] = values[column];
     }
-    return DynArray.adopt(joinFields(fields));
+    return joinFields(fields);
   }
 
   private addItem(name: string, field: number, multivalued: boolean): void {
@@ -114,6 +120,10 @@ function checkIsNoSlip(name: string, dictionary: Dictionary): void {
   if (!item) return;
   const problem = `the dictionary has no ${quote(name)}, but it has ${quote(item.name)}`;
   throw refusal(`${problem}; rename the column or, if it is another field, pass --new-field ${quote(name)}`);
+}
+
+function onlyAddsEmptyFields(record: Uint8Array, before: Uint8Array): boolean {
+  return record.length > before.length && record.every((byte, at) => byte === (before[at] ?? ATTRIBUTE_MARK));
 }
 
 function splitFields(record: Uint8Array): Uint8Array[] {
