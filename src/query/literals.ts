@@ -2,6 +2,7 @@
 import { fromText, type Marked } from '../dictionary/values/marked.js';
 import { decimalText } from '../dictionary/values/numbers.js';
 import { compilePattern } from '../dictionary/values/patterns.js';
+import { isStorable } from '../records/text-mark.js';
 import type { Operator } from './query.js';
 import type { Term } from './term.js';
 
@@ -9,7 +10,7 @@ export const LITERAL_KINDS = 'well-formed text, a finite number, a boolean or nu
 
 /** Undefined for what is no literal. */
 export function literalText(value: unknown): string | undefined {
-  if (typeof value === 'string') return value.isWellFormed() ? value : undefined;
+  if (typeof value === 'string') return isStorable(value) ? value : undefined;
   if (typeof value === 'number') return Number.isFinite(value) ? decimalText(value) : undefined;
   if (typeof value === 'bigint' || typeof value === 'boolean') return String(value);
   return value === null ? '' : undefined;

@@ -1,6 +1,7 @@
 // The public oconv, iconv and fmt.
 import { describeValue, quote, ReaduError } from '../../errors.js';
 import { DynArray } from '../../records/dyn-array.js';
+import { isStorable } from '../../records/text-mark.js';
 import { fromBytes, fromText, type Marked, shown, withLineBreaks } from '../values/marked.js';
 import { decimalText } from '../values/numbers.js';
 import { converterFor, type Direction } from './by-code.js';
@@ -44,7 +45,7 @@ function convert(direction: Direction, value: unknown, code: unknown, options: u
 }
 
 function toMarked(direction: Direction, value: unknown): Marked {
-  if (typeof value === 'string' && value.isWellFormed()) return fromText(value);
+  if (typeof value === 'string' && isStorable(value)) return fromText(value);
   if (typeof value === 'number' && Number.isFinite(value)) return decimalText(value);
   if (value instanceof DynArray) return fromBytes(DynArray.bytesOf(value));
   const wanted = 'well-formed text, a finite number or a DynArray';
