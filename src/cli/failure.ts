@@ -58,7 +58,10 @@ function exitCodeOf(error: unknown): number {
 export function messageOf(error: unknown): string {
   if (error instanceof ReaduError && error.code === 'ENCODING') {
     // The library's advice names its own options.
-    return error.message.replace(/read it with the `encoding` option.*/, 'for a directory file, pass --encoding; import a hashed one again with it');
+    return error.message.replace(
+      /read it with the `encoding` option.*/,
+      'for a directory file, pass --encoding; import a hashed one again with it',
+    );
   }
   return error instanceof Error ? error.message : String(error);
 }

@@ -11,6 +11,8 @@ import type { OpenFile } from './open-file.js';
 const QUICK_TRIES = 3;
 /** With the other writers halted, each can get in the way only once more. */
 const MOST_TRIES = 100;
+/** A write that needs more of a unique index's key file than this loads all of it. */
+const FEW_PARTS = 16;
 const ITEM_BYTES = 64;
 
 interface Draft {
@@ -58,7 +60,7 @@ export class LogWrites {
         const draft = this.prepare(changes, others);
         if (draft && this.append(draft, check)) return;
         await yieldToLoop();
-        await this.readyIndexes(changes, check);
+        await this.readyIndexes(changes, check, tries > FEW_PARTS);
       }
       throw new ReaduError('IO_ERROR', 'other writers keep changing these records first, so nothing was written');
     };
@@ -66,7 +68,7 @@ export class LogWrites {
       // A lock that is lost is reported at once, and not after a wait.
       check();
       const withRoom = (): Promise<void> => space.withRoom(bytes, write);
-      return this.readyIndexes(changes, check)?.then(withRoom) ?? withRoom();
+      return this.readyIndexes(changes, check, changes.length > FEW_PARTS)?.then(withRoom) ?? withRoom();
     };
     const turn: Promise<void> = (this.last ?? Promise.resolve()).then(begin, begin).finally(() => {
       if (this.last === turn) this.last = undefined;
@@ -101,14 +103,16 @@ export class LogWrites {
     return this.core.store.append(items, unchanged, check, catalogue);
   }
 
-  /** A process loads a unique index before its first write to the file, which may take long. */
-  private readyIndexes(changes: readonly Change[], check: () => void): Promise<void> | undefined {
+  /** Brings the unique indexes up to date, which may take long. Without `isWhole`, each try loads the parts that it needs. */
+  private readyIndexes(changes: readonly Change[], check: () => void, isWhole: boolean): Promise<void> | undefined {
     const { indexes } = this.core;
     const files = new Set(changes.map(({ file }) => file as OpenFile).filter((file) => file.hasUniqueIndex));
     const ready = async (): Promise<void> => {
       for (const file of files) {
-        for (const index of await indexes.usable(file))
-          if (index.unique) await indexes.catchUp(indexes.refresherOf(file, index));
+        for (const index of (await indexes.usable(file)).filter(({ unique }) => unique)) {
+          const refresher = indexes.refresherOf(file, index);
+          await (isWhole ? indexes.loadWhole(refresher) : indexes.catchUp(refresher));
+        }
       }
       check();
     };

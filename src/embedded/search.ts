@@ -3,6 +3,7 @@ import type { MaybePromise } from '../engine/engine.js';
 import {
   type DormantIndex,
   type Index,
+  type KeyRange,
   MOST_CANDIDATES,
   type Pass,
   type Probe,
@@ -13,7 +14,7 @@ import {
   UNKNOWN_KEY,
 } from '../engine/search.js';
 import { toReaduError } from '../errors.js';
-import { clock } from '../os/clock.js';
+import { clock, yieldToLoop } from '../os/clock.js';
 import { BulkReader, type Visitor } from '../storage/bulk-reader.js';
 import { FileWalk, SLICE_MS } from '../storage/file-walk.js';
 import { State } from '../storage/store-layout.js';
@@ -23,7 +24,7 @@ import { checkExists, type Reader, readRecord, scanIds } from './reader.js';
 
 const RECORDS_PER_BATCH = 512;
 const BYTES_PER_BATCH = 2 ** 20;
-const UNKNOWN = [[UNKNOWN_KEY, `${UNKNOWN_KEY}\0`]] as const;
+const UNKNOWN: KeyRange = [UNKNOWN_KEY, `${UNKNOWN_KEY}\0`];
 
 interface LogPlace {
   readonly walk: FileWalk;
@@ -68,18 +69,20 @@ export class EmbeddedSearch implements Searching {
     return this.source.store.slice(() => refresher.step());
   }
 
-  survey(file: OpenFile, { index, ranges }: Probe, most: number, descending: boolean): Survey {
-    const refresher = this.source.indexes.refresherOf(file, index);
-    return this.source.store.slice(() => {
+  survey(file: OpenFile, probe: Probe, most: number, descending: boolean): MaybePromise<Survey> {
+    const refresher = this.source.indexes.refresherOf(file, probe.index);
+    const survey = this.source.store.slice((): Survey | undefined => {
       const resident = refresher.ready();
       if (!resident) return { count: most, last: undefined };
+      if (refresher.loader.cover(resident, probe.ranges, descending, most) === 'later') return undefined;
       let [count, last] = [0, 0];
-      resident.forEachIn(ranges, descending, (_node, entry) => {
+      resident.forEachIn(probe.ranges, descending, (_node, entry) => {
         last = entry;
         return ++count < most;
       });
       return { count, last: last ? resident.tree.keyOf(last) : undefined };
     });
+    return survey ?? yieldToLoop().then(() => this.survey(file, probe, most, descending));
   }
 
   readBatch(file: OpenFile, pass: Pass): MaybePromise<StoredRecord[]> {
@@ -104,6 +107,7 @@ export class EmbeddedSearch implements Searching {
     store.slice(() => {
       if (!pass.place) {
         const chosen = pass.probes && this.choose(file, pass.probes);
+        if (chosen === 'later') return;
         pass.place = { walk: new FileWalk(store, file.key, chosen), reader: new BulkReader(store), isChosen: !!chosen };
       }
       const { walk, reader, isChosen } = pass.place;
@@ -120,7 +124,7 @@ export class EmbeddedSearch implements Searching {
   }
 
   /** Under the latch, and so all of one moment. Undefined if an index is not ready, or there are too many. */
-  private choose(file: OpenFile, probes: readonly Probe[]): Int32Array | undefined {
+  private choose(file: OpenFile, probes: readonly Probe[]): Int32Array | 'later' | undefined {
     candidates ??= new Int32Array(MOST_CANDIDATES);
     const nodes = candidates;
     let count = 0;
@@ -129,12 +133,13 @@ export class EmbeddedSearch implements Searching {
       return count < MOST_CANDIDATES;
     };
     for (const { index, ranges } of probes) {
-      const resident = this.source.indexes.refresherOf(file, index).ready();
-      const isListed =
-        resident?.forEachIn(ranges, false, add) &&
-        resident.forEachIn(UNKNOWN, false, add) &&
-        resident.forEachStale(add);
-      if (!isListed) return undefined;
+      const refresher = this.source.indexes.refresherOf(file, index);
+      const resident = refresher.ready();
+      const wanted = [UNKNOWN, ...ranges];
+      const coverage = resident && refresher.loader.cover(resident, wanted, false, MOST_CANDIDATES);
+      if (coverage === 'later') return coverage;
+      if (coverage !== 'whole' || !resident?.forEachIn(wanted, false, add) || !resident.forEachStale(add))
+        return undefined;
     }
     return nodes.slice(0, count).sort();
   }

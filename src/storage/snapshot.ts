@@ -6,8 +6,9 @@ import { ifPresent, readInto, withFile, writeAll, writeTemporary } from '../os/f
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { pageAt } from './pages.js';
 import type { RecordIndex } from './record-index.js';
-import { FIRST_FRAME, hasTail, readTail, type Segment, type Segments } from './segments.js';
-import { type LogPosition, Node, PAGE_NODES, State } from './store-layout.js';
+import { FIRST_FRAME, hasTail, readTail, type Segments } from './segments.js';
+import type { Store } from './store.js';
+import { isBefore, type LogPosition, Node, PAGE_NODES, Page, State } from './store-layout.js';
 
 const SNAPSHOT_VERSION = 1;
 /** Written as a native word, so a snapshot from a machine of the other byte order is passed over. */
@@ -35,34 +36,63 @@ export function snapshotBytes(records: number): number {
 const asBytes = (words: Int32Array, count = words.length): Buffer => Buffer.from(words.buffer, 0, count * 4);
 const stateWord = (header: Int32Array, word: number): number => header[Header.state + word - State.segment];
 
-/** Writes the index to a temporary file, and gives its path. Under the store's latch. */
-export function writeSnapshot(memory: GuardedMemory, index: RecordIndex, folder: string, segment: Segment): string {
-  index.sweepAll();
-  const { words } = memory;
-  return writeTemporary(folder, (fd) => {
+/**
+ * Writes the index to a temporary file, and gives its path. Others may read between its slices. It gives up if anyone
+ * writes, and for a log that is not whole.
+ */
+export function writeSnapshot(store: Store): string | undefined {
+  const { memory, index } = store;
+  const [header, generation] = store.inspect(() => [headerOf(store), memory.words[State.generation]] as const);
+  if (!header) return undefined;
+  const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
+  let page: number = State.pages;
+  let isOvertaken = false;
+  const fillChunk = (): number => {
+    const { words } = memory;
+    isOvertaken = generation !== words[State.generation] || isBefore(positionOf(header), store.applied);
+    const end = Math.min(index.pages.end, page + (CHUNK_ROWS / PAGE_NODES) * Page.size);
+    let used = 0;
+    const addRow = (node: number): void => {
+      for (let word = 0; word < ROW_WORDS; word++) chunk[used++] = words[node + Node.key + word];
+    };
+    index.pages.forEachNode(addRow, page, end);
+    page = end;
+    return used;
+  };
+  const path = writeTemporary(store.folder, (fd) => {
     let sum = 0;
     const emit = (bytes: Buffer): void => {
       sum = crc32(bytes, sum);
       writeAll(fd, bytes);
     };
-    const header = new Int32Array(Header.size);
-    header.set([MAGIC, SNAPSHOT_VERSION]);
-    segment.marker?.copy(asBytes(header), Header.marker * 4);
-    header.set(words.subarray(State.segment, State.anchors), Header.state);
-    header[Header.state + State.tail - State.segment] = readTail(segment.fd, words[State.offset]);
     emit(asBytes(header));
-    const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
-    let used = 0;
-    index.pages.forEachNode((node) => {
-      for (let word = 0; word < ROW_WORDS; word++) chunk[used++] = words[node + Node.key + word];
-      if (used < chunk.length) return;
-      emit(asBytes(chunk));
-      index.onLongWork();
-      used = 0;
-    });
-    if (used > 0) emit(asBytes(chunk, used));
+    for (let left = stateWord(header, State.records) * ROW_WORDS; left > 0 && !isOvertaken; index.onLongWork()) {
+      const used = store.slice(fillChunk);
+      if (used > 0) emit(asBytes(chunk, used));
+      left -= used;
+    }
     writeAll(fd, asBytes(Int32Array.of(sum)));
   });
+  if (!isOvertaken) return path;
+  disk.unlink(path);
+  return undefined;
+}
+
+/** Under the latch. */
+function headerOf({ memory, index, segments, isWhole }: Store): Int32Array | undefined {
+  const segment = segments.get(memory.words[State.segment]);
+  if (!isWhole || !segment?.marker) return undefined;
+  index.sweepAll();
+  const header = new Int32Array(Header.size);
+  header.set([MAGIC, SNAPSHOT_VERSION]);
+  segment.marker.copy(asBytes(header), Header.marker * 4);
+  header.set(memory.words.subarray(State.segment, State.anchors), Header.state);
+  header[Header.state + State.tail - State.segment] = readTail(segment.fd, memory.words[State.offset]);
+  return header;
+}
+
+function positionOf(header: Int32Array): LogPosition {
+  return { segment: stateWord(header, State.segment), offset: stateWord(header, State.offset) };
 }
 
 /** The header, if the snapshot is of this log and the log still reaches its position. */
@@ -74,7 +104,7 @@ function readHeader(fd: number, segments: Segments): Int32Array | undefined {
   // Format 1 kept the loss of a segment here, where it would outlast the segment's return.
   if (stateWord(header, State.lostSegment)) return undefined;
   if (records < 0 || disk.statOpen(fd).size !== snapshotBytes(records)) return undefined;
-  const mark = { segment: stateWord(header, State.segment), offset: stateWord(header, State.offset) };
+  const mark = positionOf(header);
   const segment = segments.get(mark.segment);
   const fits =
     mark.offset >= FIRST_FRAME &&
@@ -87,7 +117,7 @@ function readHeader(fd: number, segments: Segments): Int32Array | undefined {
 /** The position of the snapshot in the folder, if there is one that can be used. */
 export function snapshotPosition(segments: Segments): LogPosition | undefined {
   const header = ifPresent(() => withFile(snapshotPath(segments.folder), Open.read, (fd) => readHeader(fd, segments)));
-  return header && { segment: stateWord(header, State.segment), offset: stateWord(header, State.offset) };
+  return header && positionOf(header);
 }
 
 /** Under the store's latch. If it gives false, the index is left in no usable state. */

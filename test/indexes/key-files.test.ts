@@ -9,7 +9,8 @@ import { Resident } from '../../build/storage/secondary/resident.js';
 import { fill, idsOf } from '../query/support.js';
 import { openByHand } from '../storage/support/open.mjs';
 import { mutation, runs } from '../storage/support/properties.js';
-import { tempFolder } from '../support/database.js';
+import { SEED, seeded } from '../storage/support/random.mjs';
+import { expectError, tempFolder } from '../support/database.js';
 
 const RECORDS = 3000;
 const idOf = (number: number) => (number % 5 ? `R${number}` : `a record with a long id, ${number}`);
@@ -59,9 +60,61 @@ test('after a close, only the records that have changed since are read again, al
     const again = await opened(folder, options);
     expect([(await withKey(again, 'K1')).length, (await withKey(again, 'ALL')).length]).toEqual([29, RECORDS - 2]);
     expect(await withKey(again, 'K2')).toEqual(await scanned(again, 'K2'));
-    expect([evaluated.mock.calls.length, (await again.verify()).problems]).toEqual([1, []]);
+    expect([new Set(evaluated.mock.calls.flat()).size, (await again.verify()).problems]).toEqual([1, []]);
     await again.close();
   }
+});
+
+test('a look-up, a page and a unique write each read a small part of the key file', async () => {
+  const path = copy();
+  const first = await opened(path);
+  await first.createIndex('F', '@ID', { unique: true });
+  await first.close();
+  const db = await opened(path);
+  const parts = vi.spyOn(Resident.prototype, 'endPart');
+  expect(await withKey(db, 'K42')).toHaveLength(30);
+  expect(await idsOf(db.file('F').find({ limit: 2 }))).toEqual(['R1', 'R1001']);
+  await db.file('F').write('R5', ['K5']);
+  const used = parts.mock.calls.length;
+  await db.verify();
+  expect([used <= 5, parts.mock.calls.length > 25]).toEqual([true, true]);
+  parts.mockRestore();
+});
+
+test('an index that is partly loaded follows writes, compaction and a newer key file', async () => {
+  const random = seeded(SEED);
+  for (let round = 0; round < 4; round++) {
+    const path = copy();
+    const db = await opened(path, { durability: 'os' });
+    const file = db.file('F');
+    for (let step = 0; step < 40; step++) {
+      const [id, key] = [idOf(random(RECORDS)), `K${random(100)}`];
+      await (random(3) ? file.write(id, [[key, `K${random(100)}`]]) : file.delete(id));
+      if (step === 2 && round % 2 === 1) await db.compact();
+      if (step === 3 && round >= 2) {
+        const other = await opened(path, { durability: 'os', cacheBytes: 0 });
+        await fill(other, 'F', Object.fromEntries(Array.from({ length: 1100 }, (_, n) => [`N${n}`, [`K${n % 100}`]])));
+        await withKey(other, key);
+        await other.close();
+      }
+      if (step < 6 || step % 8 === 0) expect(await withKey(db, key)).toEqual(await scanned(db, key));
+    }
+    expect([await withKey(db, 'ALL'), (await db.verify()).problems]).toEqual([await scanned(db, 'ALL'), []]);
+  }
+});
+
+test('a unique key that is only in the key file is not given out again, also after its record has moved', async () => {
+  const path = copy();
+  const first = await opened(path);
+  await fill(first, 'F', Object.fromEntries(Array.from({ length: RECORDS }, (_, n) => [idOf(n), ['', `U${n}`]])));
+  await first.createIndex('F', 'F2', { unique: true });
+  await first.close();
+  const db = await opened(path);
+  await expectError(db.file('F').write('X', ['', 'U1']), 'DUPLICATE_KEY');
+  await db.compact();
+  await expectError(db.file('F').write('X', ['', 'U500']), 'DUPLICATE_KEY');
+  const many = Object.fromEntries(Array.from({ length: 200 }, (_, n) => [`X${n}`, ['', n < 199 ? `U${n}9x` : 'U999']]));
+  await expectError(fill(db, 'F', many), 'DUPLICATE_KEY', /"U999"/);
 });
 
 test('a damaged key file changes no answer', async () => {
@@ -80,10 +133,11 @@ test('a damaged key file changes no answer', async () => {
 test('a key file that was found damaged is written again', async () => {
   const path = copy();
   const file = join(path, 'log', keyFiles(path)[0]);
-  writeFileSync(file, readFileSync(file).fill(1, 70_000, 70_004));
+  writeFileSync(file, readFileSync(file).fill(1, 100, 104));
   for (const expected of [RECORDS, 0]) {
     const db = await opened(path);
-    expect([(await withKey(db, 'K1')).length, evaluated.mock.calls.length]).toEqual([30, expected]);
+    const counts = [(await withKey(db, 'ALL')).length, (await withKey(db, 'K1')).length, (await db.verify()).problems];
+    expect([...counts, evaluated.mock.calls.length]).toEqual([RECORDS, 30, [], expected]);
     await db.close();
   }
 });
@@ -146,7 +200,7 @@ test('an index takes no more memory as its keys change, and under 48 bytes an en
 
 test('verify finds an index that disagrees with a record, and salvage carries the definition', async () => {
   const db = await opened(copy());
-  await withKey(db, 'K1');
+  await withKey(db, 'K42');
   const bytes = Buffer.from(db.share().handle.store.secondary);
   bytes.write('J', bytes.indexOf('\x04\x05K42', 0, 'latin1') + 2);
   expect((await db.verify()).problems).toEqual([

@@ -1,5 +1,5 @@
 // What indexes and scans must survive between any two of their steps.
-import { renameSync } from 'node:fs';
+import { renameSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { EmbeddedSearch } from '../../build/embedded/search.js';
@@ -7,6 +7,7 @@ import { clock } from '../../build/os/clock.js';
 import { Refresher } from '../../build/storage/secondary/refresher.js';
 import { Resident } from '../../build/storage/secondary/resident.js';
 import { segmentPath } from '../../build/storage/segments.js';
+import { snapshotBytes, writeSnapshot } from '../../build/storage/snapshot.js';
 import { State } from '../../build/storage/store-layout.js';
 import { fill } from '../query/support.js';
 import { newPath, openProcess } from '../recovery-races/support.js';
@@ -223,4 +224,20 @@ test('a step of an index is short also where each record has many keys', async (
   await db.file('F').clear();
   expect(await db.file('F').count({ where: { F1: 1 } })).toBe(0);
   expect([steps.reduce((sum, count) => sum + count), Math.max(...steps)]).toEqual([40, 3]);
+});
+
+test('a snapshot that a write overtakes is given up, and one that reads interrupt is whole', async () => {
+  const { db, file, context } = await openProcess();
+  const stock = await file('F');
+  await fill(
+    db,
+    'F',
+    numbered(9000, () => []),
+  );
+  const { store } = context;
+  store.index.onLongWork = () => void stock.read('R1');
+  const whole = writeSnapshot(store);
+  expect(statSync(whole).size).toBe(snapshotBytes(store.memory.words[State.records]));
+  store.index.onLongWork = () => store.appendSurely([{ kind: 2, file: 2, id: 'R1', value: undefined }]);
+  expect(writeSnapshot(store)).toBeUndefined();
 });

@@ -222,3 +222,10 @@ test("a query takes no locks, keeps its session's, and sees its own transaction"
     expect([await ids(db, 'WITH WHO = "C9"'), await ids(tx, 'WITH WHO = "C9"')]).toEqual([['6'], ['6']]);
   });
 });
+
+test('a parameter may hold a text mark, as a record that was read may', async () => {
+  const db = await shop();
+  const folded = `two${DynArray.textMark}lines`;
+  await db.file('ORDERS').write('F', [folded]);
+  expect((await db.query('SELECT ORDERS WITH CUST = ?', [folded])).ids).toEqual(['F']);
+});

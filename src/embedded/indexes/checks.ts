@@ -6,7 +6,6 @@ import { isClaim } from '../../indexing/keys.js';
 import { pacer } from '../../os/clock.js';
 import { BulkReader, type Visitor } from '../../storage/bulk-reader.js';
 import { FileWalk } from '../../storage/file-walk.js';
-import { pageOf, slotOf } from '../../storage/pages.js';
 import { Entry, Header, Posting } from '../../storage/secondary/layout.js';
 import type { Resident } from '../../storage/secondary/resident.js';
 import type { OpenFile } from '../open-file.js';
@@ -24,8 +23,7 @@ export async function findRepeat(
   let serial = 0;
   let repeat: Repeat | undefined;
   const lookOn = (): boolean => {
-    refresher.step();
-    const resident = refresher.ready();
+    const resident = refresher.stepToWhole();
     // A stale record's new keys may lie behind the walk. Those that go stale after its start were checked by their writers.
     if (resident?.get(Header.serial) !== serial) {
       if (!resident || (index.unique && !refresher.current())) return false;
@@ -71,7 +69,7 @@ export async function verifyIndexes(reader: Reader, file: OpenFile): Promise<Dam
 /** The id of a record that a search by its keys would not find, or that has other keys too. */
 async function findMisfit({ store, indexes }: Reader, file: OpenFile, index: Index): Promise<string | undefined> {
   const refresher = indexes.refresherOf(file, index);
-  await indexes.catchUp(refresher);
+  await indexes.loadWhole(refresher);
   const walk = new FileWalk(store, file.key);
   const reader = new BulkReader(store);
   let misfit: string | undefined;
@@ -80,9 +78,7 @@ async function findMisfit({ store, indexes }: Reader, file: OpenFile, index: Ind
     onRecord(node, bytes, start, end) {
       const id = reader.idOf(node) as string;
       const held = resident.keysOf(node);
-      // It may have been damaged, and mended since.
-      if (held[0] === UNKNOWN_KEY) resident.markStale(pageOf(node), 1 << slotOf(pageOf(node), node));
-      if (resident.isStale(node)) return true;
+      if (resident.isStale(node) || held[0] === UNKNOWN_KEY) return true;
       const keys = keysOfRecord(index.indexer, id, bytes.subarray(start, end));
       const isFound = (key: string): boolean =>
         keys.has(key) && !resident.tree.walk(key, `${key}\0`, false, () => false);
@@ -93,9 +89,8 @@ async function findMisfit({ store, indexes }: Reader, file: OpenFile, index: Ind
     onDamage: () => {},
   });
   const lookOn = (): void => {
-    const resident = refresher.ready();
+    const resident = refresher.stepToWhole();
     if (resident) walk.step((nodes, count) => reader.visit(nodes, count, visitorOf(resident)));
-    else refresher.step();
   };
   for (const pace = pacer(); !walk.isDone && misfit === undefined; await pace()) store.slice(lookOn);
   return misfit;

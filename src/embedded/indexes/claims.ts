@@ -1,6 +1,6 @@
 // Unique indexes. A frame that gives a record a unique key is conditional, and also deletes a record that is named after
 // the key and never exists. So of two such frames, from any processes, the later is refused, and its writer looks again.
-import type { Index } from '../../engine/search.js';
+import type { Index, KeyRange } from '../../engine/search.js';
 import { claimsOf, repeatError } from '../../indexing/claims.js';
 import { crc32 } from '../../os/checksum.js';
 import { type FrameItem, ItemKind } from '../../storage/frame.js';
@@ -18,6 +18,10 @@ interface Wanted {
   readonly file: OpenFile;
   /** Every record of the file that the frame changes, with the keys that it is to have. */
   readonly records: Map<string, string[]>;
+}
+
+function rangesOf({ records }: Wanted): KeyRange[] {
+  return [...records.values()].flat().map((each) => [each, `${each}\0`]);
 }
 
 /** The unique keys that one frame gives out. */
@@ -54,6 +58,9 @@ export class Claims {
     if (this.version !== this.indexes.version) return false;
     for (const [index, wanted] of this.wanted) {
       const refresher = this.indexes.refresherOf(wanted.file, index);
+      refresher.step();
+      const loading = refresher.ready();
+      if (!loading || refresher.loader.cover(loading, rangesOf(wanted)) !== 'whole') return false;
       refresher.step();
       const resident = refresher.current();
       if (!resident) return false;

@@ -74,6 +74,12 @@ export class Indexes {
       left -= this.store.slice(() => refresher.step()) ?? left;
   }
 
+  /** The same, with all of its key file in memory. */
+  async loadWhole(refresher: Refresher): Promise<void> {
+    for (const pace = pacer(); !this.store.slice(() => refresher.stepToWhole()); ) await pace();
+    await this.catchUp(refresher);
+  }
+
   private async compile(file: OpenFile): Promise<Compiled> {
     const { compileIndexes } = await import('../../indexing/indexers.js');
     const { store, version } = this;

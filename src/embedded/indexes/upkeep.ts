@@ -4,7 +4,8 @@ import { disk } from '../../os/disk.js';
 import { ifPresent } from '../../os/files.js';
 import { FileWalk } from '../../storage/file-walk.js';
 import { listKeyFiles } from '../../storage/secondary/key-file.js';
-import { type Refresher, standsBefore } from '../../storage/secondary/refresher.js';
+import { standsBefore } from '../../storage/secondary/key-loader.js';
+import type { Refresher } from '../../storage/secondary/refresher.js';
 import { saveKeys } from '../../storage/secondary/saving.js';
 import type { Store } from '../../storage/store.js';
 import { NOWHERE } from '../../storage/store-layout.js';
@@ -26,18 +27,18 @@ export async function tendIndexes({ store, catalogue, indexes }: Reader, isThoro
     for (const index of await indexes.usable(file)) wanted.push(indexes.refresherOf(file, index));
   }
   for (const name of saved) {
-    if (!wanted.some(({ fileName }) => fileName === name)) ifPresent(() => disk.unlink(`${store.folder}/${name}`));
+    if (!wanted.some(({ loader }) => loader.fileName === name)) ifPresent(() => disk.unlink(`${store.folder}/${name}`));
   }
   for (const index of wanted) {
     if (!(isThorough || store.inspect(() => index.ready())) || !(await isWorthSaving(store, index))) continue;
-    await indexes.catchUp(index);
+    await indexes.loadWhole(index);
     await saveKeys(store, index);
   }
 }
 
 async function isWorthSaving(store: Store, index: Refresher): Promise<boolean> {
   const [mark = NOWHERE, records] = store.inspect(
-    () => [index.savedMark(), store.index.pages.countOf(index.file)] as const,
+    () => [index.loader.savedMark(), store.index.pages.countOf(index.file)] as const,
   );
   let left = Math.max(FEWEST_UNSAVED, records * LEAST_UNSAVED_SHARE);
   const countUnsaved = (nodes: Int32Array, count: number): number => {

@@ -134,10 +134,7 @@ export class Upkeep {
       : logBytes(folder);
     if (tail <= 0 || (tail < Math.max(size / 4, SMALL_SNAPSHOT_BYTES) && !(closing && size < SMALL_SNAPSHOT_BYTES)))
       return;
-    const temporary = store.inspect(() => {
-      const segment = segments.get(store.applied.segment);
-      return store.isWhole && segment?.marker && writeSnapshot(memory, store.index, folder, segment);
-    });
+    const temporary = writeSnapshot(store);
     if (!temporary) return;
     try {
       // It must never describe more of the log than a power cut would leave.

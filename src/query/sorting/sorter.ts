@@ -1,26 +1,15 @@
 // A merge sort that keeps to a budget of memory, and never works for long at a time.
+import { inBlocks, type Sortable, sizeOf, unpacked } from './blocks.js';
 import { type Extent, Spill } from './spill.js';
-
-/** A key, which no other entry has, and then anything. */
-export type Sortable = string[];
 
 /** So many are sorted in a few milliseconds. */
 const RUN_ENTRIES = 4096;
 const RUN_BYTES = 2 * 2 ** 20;
 const MEMORY_BYTES = 32 * 2 ** 20;
-/** Merging holds one block of each run. */
-const BLOCK_BYTES = 32 * 2 ** 10;
-const BYTES_A_STRING = 40;
-
-function sizeOf(entry: Sortable): number {
-  let bytes = BYTES_A_STRING;
-  for (const part of entry) bytes += BYTES_A_STRING + part.length;
-  return bytes;
-}
 
 export class Sorter {
   private unsorted: Sortable[] = [];
-  /** In blocks of JSON. Kept as strings, they would make each pass of the garbage collector take tens of milliseconds. */
+  /** In blocks. Kept as strings, they would make each pass of the garbage collector take tens of milliseconds. */
   private runs: Buffer[][] = [];
   private bytes = 0;
   private packedBytes = 0;
@@ -82,23 +71,6 @@ export class Sorter {
   private *readBack(run: readonly Extent[]): Generator<Buffer, void> {
     for (const extent of run) yield (this.spill as Spill).read(extent);
   }
-}
-
-function* inBlocks(entries: Iterable<Sortable>): Generator<Buffer, void> {
-  let block: Sortable[] = [];
-  let bytes = 0;
-  for (const entry of entries) {
-    block.push(entry);
-    bytes += sizeOf(entry);
-    if (bytes < BLOCK_BYTES) continue;
-    yield Buffer.from(JSON.stringify(block));
-    [block, bytes] = [[], 0];
-  }
-  if (block.length > 0) yield Buffer.from(JSON.stringify(block));
-}
-
-function* unpacked(blocks: Iterable<Buffer>): Generator<Sortable, void> {
-  for (const block of blocks) yield* JSON.parse(block.toString()) as Sortable[];
 }
 
 interface Head {

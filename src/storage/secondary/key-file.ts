@@ -14,23 +14,25 @@ const NAME = /^keys-\d+-[0-9a-f]{32}$/;
 /** So much of the log before the mark goes into the check, which another log would not pass. */
 const CHECKED_BYTES = 4096;
 
-/** In words. */
-const enum Head {
+/** In words, as are all places and lengths in the file. */
+export const enum Head {
   magic = 0,
   version = 1,
   segment = 2,
   offset = 3,
   check = 4,
   salt = 5,
-  size = 6,
+  /** Where the contents start. They go on to the end of the file. */
+  contents = 6,
+  size = 7,
 }
+
+/** A part, and likewise the contents. */
 export const enum Part {
   checksum = 0,
-  length = 1,
-  rows = 2,
-  longest = 16_384,
+  rows = 1,
+  longest = 2048,
 }
-export const FIRST_PART = Head.size * 4;
 
 /** The records that stand before this position have their keys in the file. */
 export interface KeyMark extends LogPosition {
@@ -39,8 +41,18 @@ export interface KeyMark extends LogPosition {
   readonly salt: number;
 }
 
+/** A line of the contents. */
+export interface PartPlace {
+  readonly firstKey: string;
+  readonly at: number;
+  readonly length: number;
+  readonly postings: number;
+}
+
 export const keyFileName = (file: number, fingerprint: string): string => `keys-${file}-${fingerprint}`;
-export const asBytes = (words: Int32Array, count = words.length): Buffer => Buffer.from(words.buffer, 0, count * 4);
+export const asBytes = (words: Int32Array): Buffer => Buffer.from(words.buffer, words.byteOffset, words.byteLength);
+/** Of a key with the byte that gives its length. */
+export const keyWords = (keyLength: number): number => 1 + (keyLength >> 2);
 
 export function listKeyFiles(folder: string): string[] {
   return disk.list(folder).filter((name) => NAME.test(name));
@@ -58,38 +70,65 @@ export function keyMarkAt(segments: Segments, name: string, { segment, offset }:
   return { segment, offset, check, salt: randomWord() | 1 };
 }
 
-export function headOf({ segment, offset, check, salt }: KeyMark): Buffer {
-  return asBytes(Int32Array.of(MAGIC, VERSION, segment, offset, check, salt));
+export function headOf({ segment, offset, check, salt }: KeyMark, contents: number): Buffer {
+  return asBytes(Int32Array.of(MAGIC, VERSION, segment, offset, check, salt, contents));
 }
 
 /** Undefined unless there is a file of this name, and it is of this log. */
 export function readKeyMark(segments: Segments, name: string): KeyMark | undefined {
-  const head = new Int32Array(Head.size);
-  readPart(segments.folder, name, head, 0);
-  if (head[Head.magic] !== MAGIC || head[Head.version] !== VERSION) return undefined;
+  const head = withKeyFile(segments.folder, name, (fd) => readWords(fd, 0, Head.size));
+  if (head?.[Head.magic] !== MAGIC || head[Head.version] !== VERSION) return undefined;
   const mark = keyMarkAt(segments, name, { segment: head[Head.segment], offset: head[Head.offset] });
   return mark?.check === head[Head.check] ? { ...mark, salt: head[Head.salt] } : undefined;
 }
 
-function sumOf(part: Int32Array, salt: number, position: number): number {
-  return checksum(asBytes(part), Part.length * 4, part[Part.length] * 4, salt ^ position);
+const sumOf = (part: Int32Array, salt: number, at: number): number =>
+  checksum(asBytes(part), Part.rows * 4, part.byteLength, salt ^ at);
+
+export function sealPart(part: Int32Array, salt: number, at: number): Buffer {
+  part[Part.checksum] = sumOf(part, salt, at);
+  return asBytes(part);
 }
 
-/** Completes a part whose rows end at `length`. One with no rows ends the file. */
-export function sealPart(part: Int32Array, length: number, salt: number, position: number): Buffer {
-  part[Part.length] = length;
-  part[Part.checksum] = sumOf(part, salt, position);
-  return asBytes(part, length);
+/** Undefined unless it is whole, and of the file that had this salt. */
+export function readPart(
+  folder: string,
+  name: string,
+  salt: number,
+  { at, length }: PartPlace,
+): Int32Array | undefined {
+  return withKeyFile(folder, name, (fd) => readSound(fd, at, length, salt));
 }
 
-/** Gives whether it is whole, and of the file that had this salt. */
-export function readSoundPart(folder: string, name: string, part: Int32Array, salt: number, position: number): boolean {
-  const filled = readPart(folder, name, part, position);
-  const length = part[Part.length];
-  return length >= Part.rows && length * 4 <= filled && part[Part.checksum] === sumOf(part, salt, position);
+export function readContents(folder: string, name: string, salt: number): PartPlace[] | undefined {
+  const words = withKeyFile(folder, name, (fd) => {
+    const at = readWords(fd, 0, Head.size)[Head.contents];
+    const length = Math.floor(disk.statOpen(fd).size / 4) - at;
+    return at >= Head.size && length > 0 ? readSound(fd, at, length, salt) : undefined;
+  });
+  if (!words) return undefined;
+  const bytes = asBytes(words);
+  const places: PartPlace[] = [];
+  // The last word counts the parts, so that contents which were cut short cannot pass for whole.
+  for (let line: number = Part.rows, at: number = Head.size; line < words.length - 1; ) {
+    const [length, postings, keyAt] = [words[line], words[line + 1], (line + 2) * 4];
+    places.push({ firstKey: bytes.toString('latin1', keyAt + 1, keyAt + 1 + bytes[keyAt]), at, length, postings });
+    at += length;
+    line += 2 + keyWords(bytes[keyAt]);
+  }
+  return words.length > Part.rows && words.at(-1) === places.length ? places : undefined;
 }
 
-function readPart(folder: string, name: string, target: Int32Array, position: number): number {
-  const read = (fd: number): number => readInto(fd, asBytes(target), position).length;
-  return ifOffered(() => withFile(`${folder}/${name}`, Open.read, read)) ?? 0;
+function readSound(fd: number, at: number, length: number, salt: number): Int32Array | undefined {
+  const part = readWords(fd, at, length);
+  return part.length === length && part[Part.checksum] === sumOf(part, salt, at) ? part : undefined;
+}
+
+function readWords(fd: number, at: number, length: number): Int32Array {
+  const words = new Int32Array(length);
+  return words.subarray(0, readInto(fd, asBytes(words), at * 4).length >> 2);
+}
+
+function withKeyFile<Result>(folder: string, name: string, read: (fd: number) => Result): Result | undefined {
+  return ifOffered(() => withFile(`${folder}/${name}`, Open.read, read));
 }

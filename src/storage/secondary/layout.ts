@@ -59,15 +59,17 @@ export const enum Block {
 /** Blocks are found by their page's number, through two levels of table. These cover the largest store. */
 export const BLOCKS_PER_TABLE = 1024;
 export const MOST_TABLES = 2560;
+/** Likewise a bit for each part of the key file that has been loaded. */
+export const PARTS_PER_TABLE = 32 * 256;
+export const MOST_PART_TABLES = 256;
 
 export const enum Phase {
   /** Nobody has looked for its key file yet. */
   new = 0,
-  loading = 1,
-  /** The records that the key file did not account for are being marked as stale. */
-  enrolling = 2,
-  /** Every record has the right postings, or is stale. */
-  ready = 3,
+  /** The records that its key file does not account for are being marked as stale. */
+  enrolling = 1,
+  /** Every record is stale, or has the right postings in memory and the unloaded parts of the key file. */
+  ready = 2,
 }
 
 /** It stands in the index's first chunk. */
@@ -86,15 +88,17 @@ export const enum Header {
   lastQueued = 12,
   staleCount = 13,
   phase = 14,
-  /** While loading, a byte of the key file. While enrolling, a page. */
+  /** While enrolling, a page. */
   cursor = 15,
-  /** Of the key file that it was loaded from. */
+  /** Of its key file. A salt with no mark is that of a file which was found to be damaged. */
   markSegment = 16,
   markOffset = 17,
   fileSalt = 18,
-  tables = 19,
+  unloadedParts = 19,
+  partTables = 20,
+  tables = 20 + MOST_PART_TABLES,
   /** Postings, and then entries by their size. */
-  freeLists = 19 + MOST_TABLES,
+  freeLists = 20 + MOST_PART_TABLES + MOST_TABLES,
 }
 
 export const HEADER_WORDS = Header.freeLists + LONGEST_ENTRY + 1;

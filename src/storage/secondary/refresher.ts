@@ -2,29 +2,22 @@ import { type Indexer, UNKNOWN_KEY } from '../../engine/search.js';
 import { clock } from '../../os/clock.js';
 import { BulkReader, type Visitor } from '../bulk-reader.js';
 import { RUN_NODES, SLICE_MS } from '../file-walk.js';
-import { KEY_WORDS, newKey } from '../keys.js';
 import { slotOf } from '../pages.js';
 import type { Store } from '../store.js';
-import { isBefore, Node } from '../store-layout.js';
-import { asBytes, FIRST_PART, type KeyMark, keyFileName, Part, readKeyMark, readSoundPart } from './key-file.js';
+import { KeyLoader, standsBefore } from './key-loader.js';
 import { Header, Phase } from './layout.js';
 import type { Resident } from './resident.js';
 import { IndexName } from './residents.js';
 
 const UNKNOWN = Uint8Array.from(Buffer.from(UNKNOWN_KEY));
+const EVERY_KEY = [['', '\xff']] as const;
 const PAGES_PER_STEP = 256;
 const POSTINGS_PER_RUN = 2048;
 const run = new Int32Array(RUN_NODES);
-let part: Int32Array | undefined;
-
-export function standsBefore(words: Int32Array, node: number, segment: number, offset: number): boolean {
-  const own = words[node + Node.segment];
-  return own < segment || (own === segment && words[node + Node.offset] < offset);
-}
 
 /** Brings one index up to date, a slice at a time. Any thread can go on where another stopped. Called under the latch. */
 export class Refresher extends IndexName {
-  readonly fileName: string;
+  readonly loader: KeyLoader;
   private readonly reader: BulkReader;
 
   constructor(
@@ -33,7 +26,7 @@ export class Refresher extends IndexName {
     readonly indexer: Indexer,
   ) {
     super(file, indexer.fingerprint);
-    this.fileName = keyFileName(file, indexer.fingerprint);
+    this.loader = new KeyLoader(store, this);
     this.reader = new BulkReader(store);
   }
 
@@ -63,9 +56,8 @@ export class Refresher extends IndexName {
       const phase = resident.get(Header.phase);
       if (phase === Phase.new) {
         // The file may reflect more of the log than this slice has seen.
-        if (this.lookForFile(resident)) break;
-      } else if (phase === Phase.loading) this.load(resident);
-      else if (phase === Phase.enrolling) this.enrol(resident);
+        if (this.loader.attach(resident)) break;
+      } else if (phase === Phase.enrolling) this.enrol(resident);
       else {
         const count = this.takeIn(resident);
         if (count === 0) break;
@@ -75,55 +67,13 @@ export class Refresher extends IndexName {
     return taken;
   }
 
-  /** Of its key file, unless that is missing, is of another log, or was found to be damaged. */
-  savedMark(): KeyMark | undefined {
-    const mark = readKeyMark(this.store.segments, this.fileName);
+  /** One step towards having all of it in memory, and ready. Gives it once it is. */
+  stepToWhole(): Resident | undefined {
+    this.step();
     const resident = this.ready();
-    const isDamaged = resident?.get(Header.fileSalt) === mark?.salt && !resident?.get(Header.markSegment);
-    return mark && !isDamaged && !isBefore(this.store.applied, mark) ? mark : undefined;
+    return resident && this.loader.cover(resident, EVERY_KEY) === 'whole' ? resident : undefined;
   }
 
-  private lookForFile(resident: Resident): boolean {
-    const mark = this.savedMark();
-    resident.set(Header.markSegment, mark?.segment ?? 0);
-    resident.set(Header.markOffset, mark?.offset ?? 0);
-    resident.set(Header.fileSalt, mark?.salt ?? 0);
-    resident.advance(mark ? Phase.loading : Phase.enrolling, mark ? FIRST_PART : 0);
-    return mark !== undefined;
-  }
-
-  private load(resident: Resident): void {
-    const { index, memory, folder } = this.store;
-    const position = resident.get(Header.cursor);
-    part ??= new Int32Array(Part.longest);
-    if (!readSoundPart(folder, this.fileName, part, resident.get(Header.fileSalt), position >>> 0)) {
-      // A record may have only some of its keys, so none is believed.
-      resident.set(Header.markSegment, 0);
-      resident.advance(Phase.enrolling, 0);
-      return;
-    }
-    const [segment, offset] = [resident.get(Header.markSegment), resident.get(Header.markOffset)];
-    const bytes = asBytes(part);
-    const key = newKey();
-    key[0] = this.file;
-    const nodes: number[] = [];
-    const length = part[Part.length];
-    for (let at: number = Part.rows; at < length; nodes.length = 0) {
-      const count = part[at++];
-      const keyAt = at * 4;
-      at += 1 + (bytes[keyAt] >> 2);
-      for (let row = 0; row < count; row++) {
-        for (let word = 1; word < KEY_WORDS; word++) key[word] = part[at++];
-        const node = index.find(key);
-        if (node && standsBefore(memory.words, node, segment, offset)) nodes.push(node);
-      }
-      if (nodes.length > 0) resident.addRow(bytes, keyAt + 1, bytes[keyAt], nodes);
-    }
-    if (length === Part.rows) resident.advance(Phase.enrolling, 0);
-    else resident.advance(Phase.loading, position + length * 4);
-  }
-
-  /** A record that was moved during the load may have only some of its keys, so its place decides. */
   private enrol(resident: Resident): void {
     const { pages } = this.store.index;
     const { words } = this.store.memory;
@@ -131,8 +81,7 @@ export class Refresher extends IndexName {
     let page = pages.pageFrom(this.file, resident.get(Header.cursor));
     let slots = 0;
     const consider = (node: number): void => {
-      if (!standsBefore(words, node, segment, offset) || !resident.firstPostingOf(node))
-        slots |= 1 << slotOf(page, node);
+      if (!standsBefore(words, node, segment, offset)) slots |= 1 << slotOf(page, node);
     };
     for (let count = 0; page && count < PAGES_PER_STEP; count++, page = pages.pageAfter(page)) {
       slots = 0;

@@ -1,8 +1,9 @@
 import type { KeyRange } from '../../engine/search.js';
 import { lowestBit, nodeAt, pageNumberOf, pageOf, slotOf } from '../pages.js';
+import type { LogPosition } from '../store-layout.js';
 import type { Arena } from './arena.js';
 import { KeyTree } from './key-tree.js';
-import { Area, BLOCKS_PER_TABLE, Block, Entry, Header, type Phase, Posting } from './layout.js';
+import { Area, BLOCKS_PER_TABLE, Block, Entry, Header, PARTS_PER_TABLE, Phase, Posting } from './layout.js';
 
 const POSTINGS_LIST = 0;
 
@@ -29,6 +30,33 @@ export class Resident {
 
   set(field: Header, value: number): void {
     this.arena.words[this.header + field] = value;
+  }
+
+  /** For a new index: the key file that it goes by, if any. */
+  begin(salt: number, mark: LogPosition | undefined, parts: number): void {
+    this.arena.words[Area.isBusy] = 1;
+    this.set(Header.fileSalt, salt);
+    this.set(Header.markSegment, mark?.segment ?? 0);
+    this.set(Header.markOffset, mark?.offset ?? 0);
+    this.set(Header.unloadedParts, parts);
+    this.advance(Phase.enrolling, 0);
+  }
+
+  hasPart(number: number): boolean {
+    const { words } = this.arena;
+    const table = words[this.header + Header.partTables + ((number / PARTS_PER_TABLE) | 0)];
+    return table !== 0 && (words[table + ((number % PARTS_PER_TABLE) >> 5)] & (1 << number)) !== 0;
+  }
+
+  /** Ends the change that a part's rows began. The `unsure` are the nodes whose rows were not believed. */
+  endPart(number: number, unsure: readonly number[]): void {
+    this.arena.words[Area.isBusy] = 1;
+    const table = this.fill(this.header + Header.partTables + ((number / PARTS_PER_TABLE) | 0), PARTS_PER_TABLE / 32);
+    for (const node of unsure) this.queue(pageOf(node), 1 << slotOf(pageOf(node), node));
+    const { words } = this.arena;
+    words[table + ((number % PARTS_PER_TABLE) >> 5)] |= 1 << number;
+    words[this.header + Header.unloadedParts]--;
+    words[Area.isBusy] = 0;
   }
 
   advance(phase: Phase, cursor: number): void {
@@ -60,6 +88,11 @@ export class Resident {
 
   markStale(page: number, slots: number): void {
     this.arena.words[Area.isBusy] = 1;
+    this.queue(page, slots);
+    this.arena.words[Area.isBusy] = 0;
+  }
+
+  private queue(page: number, slots: number): void {
     const block = this.blockFor(page);
     const { words } = this.arena;
     for (let fresh = slots & ~words[block + Block.stale]; fresh; fresh &= fresh - 1)
@@ -73,7 +106,6 @@ export class Resident {
       words[last ? last + Block.nextQueued : this.header + Header.firstQueued] = block;
       this.set(Header.lastQueued, block);
     }
-    words[Area.isBusy] = 0;
   }
 
   /** Visits the stale nodes until `visit` gives false, and gives whether it came to their end. */
@@ -132,7 +164,7 @@ export class Resident {
     words[Area.isBusy] = 0;
   }
 
-  /** For a load: gives these nodes one more key. The change ends only with {@link advance}, past all of a part's rows. */
+  /** For a load: gives these nodes one more key. {@link endPart} must follow. */
   addRow(key: Uint8Array, start: number, length: number, nodes: readonly number[]): void {
     this.arena.words[Area.isBusy] = 1;
     const entry = this.tree.entryFor(key, start, length);
@@ -170,9 +202,8 @@ export class Resident {
   private post(entry: number, node: number, head: number): void {
     let { words } = this.arena;
     const first = words[entry + Entry.firstPosting];
-    // A record can have a value twice, and a key file can have a row twice.
+    // A record can have a value twice.
     if (first && words[first + Posting.node] === node) return;
-    if (words[head] && words[words[head] + Posting.entry] === entry) return;
     const posting = this.arena.reuse(this.header, POSTINGS_LIST, Posting.size);
     words = this.arena.words;
     words[posting + Posting.next] = first;

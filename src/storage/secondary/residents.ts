@@ -58,12 +58,23 @@ export class Residents {
 
   /** Drops the indexes that are not named, of the files that are concerned. */
   keepOnly(names: readonly IndexName[], isConcerned: (file: number) => boolean): void {
+    this.dropIf(
+      (header) =>
+        isConcerned(this.arena.words[header + Header.file]) && !names.some((name) => this.isNamed(header, name)),
+    );
+  }
+
+  drop(name: IndexName): void {
+    this.dropIf((header) => this.isNamed(header, name));
+  }
+
+  private dropIf(isUnwanted: (header: number) => boolean): void {
     this.settle();
     const { words } = this.arena;
     words[Area.isBusy] = 1;
     for (let link: number = Area.firstIndex; words[link]; ) {
       const header = words[link];
-      if (isConcerned(words[header + Header.file]) && !names.some((name) => this.isNamed(header, name))) {
+      if (isUnwanted(header)) {
         words[link] = words[header + Header.next];
         this.arena.removeOwner(header);
       } else {
