@@ -4,7 +4,6 @@ export type { AccountProgress, AccountReport, ImportAccountOptions, ImportedFile
 export { Database, type SharedDatabase, type UnlockOptions } from './database/database.js';
 export type { Field } from './database/fields.js';
 export { File, type Updated, type Updater, type Writable } from './database/file.js';
-export type { CreateIndexOptions, IndexInfo } from './database/indexes.js';
 export { attach, open } from './database/open.js';
 export type {
   BlockingOptions,
@@ -46,9 +45,11 @@ export type {
   Comparisons,
   Counted,
   CountOptions,
+  CreateIndexOptions,
   Explanation,
   FindOptions,
   Hit,
+  IndexInfo,
   Listed,
   Literal,
   OrderBy,

@@ -11,13 +11,21 @@ import type {
 import { closedError, describeValue, ReaduError, toReaduError } from '../errors.js';
 import { recogniseCopies } from '../os/copies.js';
 import { isUrl, pathOfUrl } from '../os/urls.js';
-import type { Answer, Explanation, Literal, QueryOptions, QueryStream } from '../query/answers.js';
+import type {
+  Answer,
+  CreateIndexOptions,
+  Explanation,
+  IndexInfo,
+  Literal,
+  QueryOptions,
+  QueryStream,
+} from '../query/answers.js';
 import type { DynArray } from '../records/dyn-array.js';
 import { findEncoding } from '../records/encodings.js';
 import { type Id, toFileName, toId } from '../records/ids.js';
 import { fairly } from './fairness.js';
 import { parseName } from './handle.js';
-import { type CreateIndexOptions, createIndex, dropIndex, type IndexInfo, listIndexes } from './indexes.js';
+import { createIndex, dropIndex, listIndexes } from './indexes.js';
 import {
   CREATE_FILE_RULES,
   type CreateFileOptions,

@@ -4,29 +4,13 @@ import { type DormantIndex, type IndexState, isUnique, type StoredRecord } from 
 import { describeValue, errorCode, quote, ReaduError } from '../errors.js';
 import { describeRepeat } from '../indexing/claims.js';
 import { machine } from '../os/machine.js';
+import type { CreateIndexOptions, IndexInfo } from '../query/answers.js';
 import type { Pause } from '../query/selector.js';
 import { DICTIONARY_PREFIX } from '../records/ids.js';
 import { FileSearch, type Found, findFile } from './file-search.js';
 import { abortSignal, checkOptions, flag, type Rules } from './options.js';
 import { committedDictionary, pauseOf } from './queries.js';
 import type { FileReader, Readers } from './readers.js';
-
-export interface CreateIndexOptions {
-  /** No two records may then have a value in common, other than the empty one. */
-  unique?: boolean | undefined;
-  /** Ends the build. The index stays, not yet unique, and the next query that uses it goes on. */
-  signal?: AbortSignal | undefined;
-  onProgress?: ((done: number, total: number) => void) | undefined;
-}
-
-/** A row of `db.listIndexes()`. */
-export interface IndexInfo {
-  file: string;
-  name: string;
-  unique: boolean;
-  /** Why it is not in use, if its dictionary item has gone or can no longer be indexed. */
-  problem?: string;
-}
 
 const PLAIN: IndexState = { unique: false };
 

@@ -134,14 +134,26 @@ export async function explain(
   return await (await queryStream(readers, sentence, parameters, options)).explain();
 }
 
-export async function explainFind(reader: FileReader, options: FindOptions = {}): Promise<Explanation> {
+/** Checks the options of a call on one file, and has src/query answer it. */
+async function ask<Result>(
+  reader: FileReader,
+  options: FindOptions,
+  rules: Rules,
+  choose: (
+    query: Awaited<ReturnType<typeof load>>,
+  ) => (file: QueryFile, options: FindOptions, pause: Pause) => Promise<Result>,
+): Promise<Result> {
   try {
-    checkOptions(options, FIND_RULES);
+    checkOptions(options, rules);
     const pause = pauseOf(reader.others, options);
-    return await (await load()).explainFind(await toQueryFile(reader, options, pause), options, pause);
+    return await choose(loaded ?? (await load()))(await toQueryFile(reader, options, pause), options, pause);
   } catch (error) {
     throw toReaduError(error, reader.name);
   }
+}
+
+export function explainFind(reader: FileReader, options: FindOptions = {}): Promise<Explanation> {
+  return ask(reader, options, FIND_RULES, (query) => query.explainFind);
 }
 
 export function find(reader: FileReader, options?: FindOptions): AsyncIterableIterator<Hit> {
@@ -157,21 +169,12 @@ async function* findBatches(
   options: FindOptions = {},
 ): AsyncGenerator<readonly { hit: Hit }[], void> {
   try {
-    checkOptions(options, FIND_RULES);
-    const pause = pauseOf(reader.others, options);
-    const file = await toQueryFile(reader, options, pause);
-    for await (const batch of await (loaded ?? (await load())).findHits(file, options, pause)) yield batch;
+    for await (const batch of await ask(reader, options, FIND_RULES, (query) => query.findHits)) yield batch;
   } catch (error) {
     throw toReaduError(error, reader.name);
   }
 }
 
-export async function count(reader: FileReader, options: CountOptions = {}): Promise<number> {
-  try {
-    checkOptions(options, COUNT_RULES);
-    const pause = pauseOf(reader.others, options);
-    return await (await load()).countHits(await toQueryFile(reader, options, pause), options, pause);
-  } catch (error) {
-    throw toReaduError(error, reader.name);
-  }
+export function count(reader: FileReader, options: CountOptions = {}): Promise<number> {
+  return ask(reader, options, COUNT_RULES, (query) => query.countHits);
 }

@@ -68,9 +68,14 @@ export function parseItem(name: string, record: DynArray): Item {
     format,
     multivalued: isPickStyle ? association !== undefined : /^M/i.test(text(6)),
     association,
-    isRightJustified: /^\d*(?:'.'|".")?[^a-z]?R/iu.test(format),
+    isRightJustified: isRightJustified(format),
     source,
   };
+}
+
+/** @internal */
+export function isRightJustified(format: string): boolean {
+  return /^\d*(?:'.'|".")?[^a-z]?R/iu.test(format);
 }
 
 /** The space that ends `D4 ` is its separator. */

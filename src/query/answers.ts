@@ -1,4 +1,4 @@
-// The public types of queries.
+// The public types of queries and indexes.
 import type { Element } from '../records/elements.js';
 
 /** Null is the empty value. */
@@ -45,6 +45,23 @@ export type Answer<Sentence extends string> = Sentence extends `COUNT ${string}`
     : Sentence extends `${'LIST' | 'SORT' | 'SUM'} ${string}`
       ? Listed
       : Counted & Partial<Selected> & Partial<Listed>;
+
+export interface CreateIndexOptions {
+  /** No two records may then have a value in common, other than the empty one. */
+  unique?: boolean | undefined;
+  /** Ends the build. The index stays, and the next query that uses it goes on with it. */
+  signal?: AbortSignal | undefined;
+  onProgress?: ((done: number, total: number) => void) | undefined;
+}
+
+/** A row of `db.listIndexes()`. */
+export interface IndexInfo {
+  file: string;
+  name: string;
+  unique: boolean;
+  /** Why it is not in use, if its dictionary item has gone or can no longer be indexed. */
+  problem?: string;
+}
 
 /** What `explain` gives. */
 export interface Explanation {

@@ -66,11 +66,11 @@ export function writeSnapshot(store: Store): string | undefined {
       writeAll(fd, bytes);
     };
     emit(asBytes(header));
-    for (let left = stateWord(header, State.records) * ROW_WORDS; left > 0 && !isOvertaken; index.onLongWork()) {
+    do {
       const used = store.slice(fillChunk);
       if (used > 0) emit(asBytes(chunk, used));
-      left -= used;
-    }
+      index.onLongWork();
+    } while (!isOvertaken && page < index.pages.end);
     writeAll(fd, asBytes(Int32Array.of(sum)));
   });
   if (!isOvertaken) return path;

@@ -6,6 +6,7 @@ import { literalToStored } from '../../build/dictionary/typing.js';
 import { compareValues } from '../../build/dictionary/values/compare.js';
 import { fromText } from '../../build/dictionary/values/marked.js';
 import { compilePattern, patternPrefix } from '../../build/dictionary/values/patterns.js';
+import { fingerprintOfItem } from '../../build/indexing/fingerprints.js';
 import { runs } from '../storage/support/properties.js';
 import { expectError } from '../support/database.js';
 import { dictionaryOf, ITEMS, OTHERS, RECORD, type Records } from './support.js';
@@ -41,8 +42,10 @@ test('a batch of rows settles its look-ups together', async () => {
 });
 
 test('a fingerprint follows what the value depends on, and nothing else', async () => {
-  const of = async (items: Records) =>
-    (await compiled({ X: ['I', 'Y + 1'], Y: ['I', 'QTY'], ...items })).formula.fingerprint;
+  const of = async (items: Records) => {
+    const { formula } = await compiled({ X: ['I', 'Y + 1'], Y: ['I', 'QTY'], ...items });
+    return fingerprintOfItem(formula.items[0], formula);
+  };
   const plain = await of({});
   expect(await of({ QTY: ['D remark', 2, 'MD2', 'Heading'], NAME: ['D', 9] })).toBe(plain);
   const changes = [{ QTY: ['D', 3] }, { Y: ['I', 'QTY * 2'] }, { QTY: ['A', 2, '', '', '', '', '', 'MCN'] }];

@@ -174,8 +174,8 @@ describe('opening', () => {
     const copy = mkdtempSync(join(tmpdir(), 'readu-no-pg-'));
     onTestFinished(() => rmSync(copy, { recursive: true, force: true }));
     for (const name of ['dist', 'package.json']) cpSync(join(root, name), join(copy, name), { recursive: true });
-    mkdirSync(join(copy, 'node_modules'));
     for (const name of Object.keys(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).dependencies)) {
+      mkdirSync(join(copy, 'node_modules', name, '..'), { recursive: true });
       symlinkSync(join(root, 'node_modules', name), join(copy, 'node_modules', name), 'junction');
     }
     const script = `import { open } from 'readu';

@@ -1,4 +1,5 @@
 // An answer as MultiValue users know it: dotted headings, stacked values, folded text and underlined totals.
+import { isRightJustified } from '../../dictionary/items.js';
 import { fmt, type QueryColumn, type QueryRow, type QueryStream } from '../../index.js';
 import { displayValues } from '../terminal/elements.js';
 import { widthOf } from '../terminal/table.js';
@@ -75,8 +76,7 @@ class ColumnLayout {
     const title = printable(heading);
     const holdsNumbers = values.some((value) => value !== '') && values.every((value) => NUMBER.test(value));
     this.isRight =
-      /^\d*(?:'.'|".")?[^a-z]?R/iu.test(format) ||
-      (holdsNumbers && (format === '' || (role !== 'plain' && role !== 'break')));
+      isRightJustified(format) || (holdsNumbers && (format === '' || (role !== 'plain' && role !== 'break')));
     this.width = Math.max(
       Math.min(Number(/^\d*/.exec(format)?.[0]), WIDEST),
       Math.min(widest, WIDEST_GROWN),

@@ -30,13 +30,13 @@ export class Refresher extends IndexName {
     this.reader = new BulkReader(store);
   }
 
-  /** The index, if each record either has its keys in it or is marked as stale. */
+  /** The index, if each record is marked as stale or has its keys in it, counting those still in its key file. */
   ready(): Resident | undefined {
     const resident = this.store.secondary.find(this);
     return resident?.get(Header.phase) === Phase.ready ? resident : undefined;
   }
 
-  /** The index, if every record has its keys in it. */
+  /** The index, if it is ready and no record is stale. */
   current(): Resident | undefined {
     const resident = this.ready();
     return resident?.get(Header.staleCount) === 0 ? resident : undefined;

@@ -74,12 +74,6 @@ export class Resident {
     return table && words[table + (number % BLOCKS_PER_TABLE)];
   }
 
-  firstPostingOf(node: number): number {
-    const page = pageOf(node);
-    const block = this.blockOf(page);
-    return block && this.arena.words[block + Block.postings + slotOf(page, node)];
-  }
-
   isStale(node: number): boolean {
     const page = pageOf(node);
     const block = this.blockOf(page);
@@ -194,7 +188,13 @@ export class Resident {
   keysOf(node: number): string[] {
     const { words } = this.arena;
     const keys: string[] = [];
-    for (let posting = this.firstPostingOf(node); posting; posting = words[posting + Posting.sibling])
+    const page = pageOf(node);
+    const block = this.blockOf(page);
+    for (
+      let posting = block && words[block + Block.postings + slotOf(page, node)];
+      posting;
+      posting = words[posting + Posting.sibling]
+    )
       keys.push(this.tree.keyOf(words[posting + Posting.entry]));
     return keys;
   }
