@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { DICTIONARY, fill, ORDERS } from '../query/support.js';
 import { tempDatabase, tempFolder } from '../support/database.js';
 import { IS_LINUX } from '../support/platform.js';
+import { inProcess } from './in-process.js';
 import { cli, DRIVES_TERMINAL } from './run.js';
 
 async function shop() {
@@ -11,7 +12,7 @@ async function shop() {
   await db.createFile('ORDERS', { type: 'hashed' });
   await fill(db, 'DICT ORDERS', DICTIONARY);
   await fill(db, 'ORDERS', ORDERS);
-  return { db, path, readu: cli(path) };
+  return { db, path, readu: { ...cli(path), ...inProcess(path) } };
 }
 
 test('indexes are made, listed, explained and dropped', async () => {
@@ -22,11 +23,11 @@ test('indexes are made, listed, explained and dropped', async () => {
   await db.file('DICT ORDERS').write('\x1b[2J', ['D', 2]);
   await db.createIndex('ORDERS', '\x1b[2J', { unique: true });
   await db.file('DICT ORDERS').delete('PROD');
-  const [table, explained, repeated] = await Promise.all([
-    readu.ok('indexes'),
-    readu.ok('explain', 'LIST ORDERS WITH CUST = ?', 'C7'),
-    readu.fails(5, 'create-index', 'ORDERS', 'CUST', '--unique'),
-  ]);
+  const [table, explained, repeated] = [
+    await readu.ok('indexes'),
+    await readu.ok('explain', 'LIST ORDERS WITH CUST = ?', 'C7'),
+    await readu.fails(5, 'create-index', 'ORDERS', 'CUST', '--unique'),
+  ];
   expect(table).toMatch(/unique\nORDERS +CUST\nORDERS +PROD +not in use: .*no item "PROD"\n$/);
   expect(table).not.toMatch(DRIVES_TERMINAL);
   expect([explained, repeated]).toEqual(['Uses the index "CUST".\n', expect.stringContaining('both have "C7"')]);

@@ -5,6 +5,7 @@ import { expect, test, vi } from 'vitest';
 import { DICTIONARY, fill, ORDERS } from '../query/support.js';
 import { tempFolder } from '../support/database.js';
 import { IS_LINUX } from '../support/platform.js';
+import { inProcess } from './in-process.js';
 import { cli, DRIVES_TERMINAL } from './run.js';
 
 async function shop(records = {}) {
@@ -14,7 +15,7 @@ async function shop(records = {}) {
   await fill(db, 'DICT ORDERS', { ...DICTIONARY, 'RED\u001b[31m': DICTIONARY.CUST });
   await fill(db, 'ORDERS', { ...ORDERS, ...records });
   const history = join(tempFolder(), 'history');
-  return { history, ...cli(path, { READU_HISTORY: history }) };
+  return { history, ...cli(path, { READU_HISTORY: history }), ...inProcess(path) };
 }
 
 test('a report stacks values, folds text, and rules off its totals', async () => {

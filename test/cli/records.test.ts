@@ -3,11 +3,12 @@ import { join } from 'node:path';
 import { DynArray } from 'readu';
 import { expect, test } from 'vitest';
 import { tempDatabase, tempFile, tempFolder } from '../support/database.js';
+import { inProcess } from './in-process.js';
 import { cli, contents, DRIVES_TERMINAL } from './run.js';
 
 test('files are created, linked, listed and deleted', async () => {
   const { db, path } = await tempDatabase();
-  const readu = cli(path);
+  const readu = inProcess(path);
   const folder = tempFolder();
   writeFileSync(join(folder, 'C1'), Buffer.from('M\xfcller\r\nKöln\r\n', 'latin1'));
   await readu.ok('create-file', 'STOCK', '--type', 'hashed');
@@ -49,7 +50,7 @@ test('write, read and delete', async () => {
 
 test('a collection is written, read and listed as objects', async () => {
   const { path } = await tempFile({ type: 'collection' });
-  const readu = cli(path);
+  const readu = inProcess(path);
   await readu.ok('write', 'STOCK', 'P1', '--record', '{"size": {"cm": 3}, "tags": ["a", "b"]}');
   expect(await readu.json('read', 'STOCK', 'P1')).toEqual({ size: { cm: 3 }, tags: ['a', 'b'] });
   expect(await readu.ok('list', 'STOCK')).toMatch(/^id +size +tags\n.*\nP1 +\{"cm":3\} +a\n +b\n/);
@@ -67,7 +68,7 @@ test("list stacks multivalues under the dictionary's headings", async () => {
   await dictionary.write('SUM', ['A', 99, 'Sum', '', '', '', '', 'F;2;S']);
   await file.write('P10', ['日本語', 7]);
   await file.write('P2', ['Widget', 1200, ['red', ['navy', 'sky']]]);
-  const readu = cli(path);
+  const readu = inProcess(path);
   expect((await readu.ok('list', 'STOCK')).split('\n')).toEqual([
     'Part  Name    On hand  F3',
     '----  ------  -------  --------',
@@ -86,7 +87,7 @@ test("list stacks multivalues under the dictionary's headings", async () => {
 test('bytes that are not UTF-8 are shown as escapes, and never exported as something else', async () => {
   const { path, file } = await tempFile();
   await file.write('P1', DynArray.fromBytes(Buffer.from('caf\xe9\xfeok', 'latin1')));
-  const readu = cli(path);
+  const readu = inProcess(path);
   expect(await readu.ok('read', 'STOCK', 'P1')).toBe('    P1\n001 caf\\xE9\n002 ok\n');
   const output = join(tempFolder(), 'stock.jsonl');
   writeFileSync(output, 'earlier');

@@ -1,5 +1,5 @@
 // Faults to plant in the engine's source, each with the check that must catch it. `suits` passes over the seeds whose
-// plans cannot show the fault.
+// plans cannot show the fault, and `likelySeed` saves the search for as long as it shows it.
 import { drawPlan } from './plan.mjs';
 import { Random } from './random.mjs';
 
@@ -9,6 +9,7 @@ const mostly = ({ kinds, faults }, kind) => kinds[kind] && Object.keys(kinds).le
 
 export const PLANTED = {
   'no fence on expulsion': {
+    likelySeed: 36636,
     check: 'lost write',
     edits: [{ file: 'src/embedded/keeper/keeper.ts', from: /fence: .*/, to: 'fence: async () => {},' }],
     suits: (plan) =>
@@ -19,16 +20,19 @@ export const PLANTED = {
       plan.files[0] === 'HASHED',
   },
   'no fence in db.unlock': {
+    likelySeed: 7730,
     check: 'late write',
     edits: [{ file: 'src/embedded/eviction.ts', from: 'await fence(condemned);', to: '' }],
     suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.preemption > 0.05 && plan.sessions > 1,
   },
   'locks are checked after the write': {
+    likelySeed: 190,
     check: 'refused write',
     edits: [{ file: 'src/storage/appender.ts', from: /(checkLocks\?\.\(\);)([\s\S]*const applied = .*)/, to: '$2 $1' }],
     suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.files[0] === 'HASHED',
   },
   'a lease lapses between two renewals': {
+    likelySeed: 198,
     check: 'lock kept',
     edits: [{ file: 'src/locks/leases.ts', from: /(const LAPSE_MS =).*/, to: '$1 300;' }],
     suits: (plan) => apart(plan) && plan.leisure > 0.1 && plan.statementsEach > 5,
@@ -39,6 +43,7 @@ export const PLANTED = {
     suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'HASHED',
   },
   'no flush of the folder after a rename': {
+    likelySeed: 260,
     check: 'lost write',
     edits: [{ file: 'src/storage/folder.ts', from: 'flushFolder(this.path)', to: 'Promise.resolve()' }],
     suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'FOLDER',
@@ -73,6 +78,7 @@ export const PLANTED = {
       plan.statementsEach > 5,
   },
   'a retry that blocks the event loop': {
+    likelySeed: 222,
     check: 'progress',
     edits: [
       {
@@ -90,9 +96,12 @@ export const PLANTED = {
   },
 };
 
-/** The first `count` seeds that can show a planted fault. */
-export function seedsFor({ suits }, count) {
-  const seeds = [];
-  for (let seed = 1; seeds.length < count; seed++) if (suits(drawPlan(new Random(seed)))) seeds.push(seed);
-  return seeds;
+/** Up to `count` seeds that can show a planted fault. They are found as they are asked for, since few suit. */
+export function* seedsFor({ suits, likelySeed }, count) {
+  if (likelySeed) yield likelySeed;
+  for (let seed = 1, found = 0; found < count; seed++) {
+    if (!suits(drawPlan(new Random(seed)))) continue;
+    found++;
+    yield seed;
+  }
 }
