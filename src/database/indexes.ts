@@ -1,6 +1,13 @@
 // `createIndex`, `dropIndex` and `listIndexes`, for any engine.
 import type { Engine } from '../engine/engine.js';
-import { type DormantIndex, type IndexState, isUnique, type StoredRecord } from '../engine/search.js';
+import {
+  type DormantIndex,
+  type Index,
+  type IndexState,
+  isOnTrial,
+  isUnique,
+  type StoredRecord,
+} from '../engine/search.js';
 import { describeValue, errorCode, quote, ReaduError } from '../errors.js';
 import { describeRepeat } from '../indexing/claims.js';
 import { machine } from '../os/machine.js';
@@ -48,31 +55,47 @@ export async function createIndex(
   const [draft] = await compileIndexes(file.definition, dictionary, [{ name, ...PLAIN }]);
   if (!draft.indexer) throw cannotIndex(draft);
 
-  let isAdded = false;
+  /** Marks an index that this call has added and nobody else counts on, and which it drops if it fails. */
+  const own = newTrial();
   // Others may be making or dropping it too, so each change is from the state that was just seen.
   for (;;) {
     const found = await findFile(reader);
     const index = found.indexes.find((each) => each.name === name);
     const change = (to: IndexState | undefined): Promise<boolean> => engine.changeIndex(found.file, name, index, to);
     if (!index) {
-      isAdded = await change(PLAIN);
+      await change(options.unique ? { unique: false, trial: own } : PLAIN);
       continue;
     }
     if (!index.indexer) throw cannotIndex(index);
     const search = new FileSearch(reader, found, pause);
     // Writers must check a unique index, so it is built before its trial, and they do not wait for that.
-    await search.catchUp(index, options.onProgress);
-    if (!options.unique || isUnique(index)) return;
+    if (!options.unique || !isOnTrial(index)) await search.catchUp(index, options.onProgress);
+    if (isUnique(index)) return;
+    if (!options.unique) {
+      if (!index.trial || (await change(index.unique ? { unique: true, trial: newTrial() } : PLAIN))) return;
+      continue;
+    }
     // Whoever began the trial may have died before stopping the writes that did not know of it.
-    if (index.trial && !(await change(index))) continue;
+    if (index.unique && !(await change(index))) continue;
     const repeat = await search.step((searching, file) => searching.findRepeat(file, index));
     if (repeat) {
-      if (isAdded || index.trial) await change(isAdded ? undefined : PLAIN);
+      if (index.trial) await change(index.trial === own ? undefined : PLAIN);
       throw new ReaduError('DUPLICATE_KEY', describeRepeat(name, repeat));
     }
-    if (!index.trial) await change({ unique: true, trial: machine.randomBytes(8).toString('hex') });
+    if (!index.unique) await change({ unique: true, trial: index.trial === own ? own : newTrial() });
     else if (await change({ unique: true })) return;
   }
+}
+
+function newTrial(): string {
+  return machine.randomBytes(8).toString('hex');
+}
+
+function problemOf(index: Index | DormantIndex): Pick<IndexInfo, 'problem'> {
+  if (!index.indexer) return { problem: `not in use: ${index.problem}` };
+  return isOnTrial(index)
+    ? { problem: 'it refuses repeated keys, but the createIndex that makes it unique has not ended' }
+    : {};
 }
 
 function cannotIndex({ name, problem }: DormantIndex): ReaduError {
@@ -104,7 +127,7 @@ export async function listIndexes(readers: Readers, only: string | undefined): P
           file,
           name: index.name,
           unique: isUnique(index),
-          ...(!index.indexer && { problem: index.problem }),
+          ...problemOf(index),
         });
     } catch (error) {
       // It was deleted after the listing.

@@ -46,7 +46,7 @@ export async function* scanIds(
 ): AsyncGenerator<string[], void> {
   const { store, directories } = reader;
   checkExists(reader, file);
-  const batches = file.folder ? directories.scan(file.key, file.folder) : scanFile(store, file.key);
+  const batches = file.folder ? directories.scan(file.key, file.folder) : scanFile(store, file.key, true);
   store.refuseIfIncomplete();
   for await (const batch of batches) {
     yield batch.filter((id): id is string => {

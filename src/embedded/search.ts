@@ -3,7 +3,6 @@ import type { MaybePromise } from '../engine/engine.js';
 import {
   type DormantIndex,
   type Index,
-  type KeyRange,
   MOST_CANDIDATES,
   type Pass,
   type Probe,
@@ -11,7 +10,7 @@ import {
   type Searching,
   type StoredRecord,
   type Survey,
-  UNKNOWN_KEY,
+  UNKNOWN_RANGE,
 } from '../engine/search.js';
 import { toReaduError } from '../errors.js';
 import { clock, yieldToLoop } from '../os/clock.js';
@@ -24,7 +23,6 @@ import { checkExists, type Reader, readRecord, scanIds } from './reader.js';
 
 const RECORDS_PER_BATCH = 512;
 const BYTES_PER_BATCH = 2 ** 20;
-const UNKNOWN: KeyRange = [UNKNOWN_KEY, `${UNKNOWN_KEY}\0`];
 
 interface LogPlace {
   readonly walk: FileWalk;
@@ -103,8 +101,7 @@ export class EmbeddedSearch implements Searching {
   private readLog(file: OpenFile, pass: Pass<LogPlace>): StoredRecord[] {
     const { store } = this.source;
     const batch: StoredRecord[] = [];
-    store.refuseIfIncomplete();
-    store.slice(() => {
+    store.sureSlice(() => {
       if (!pass.place) {
         const chosen = pass.probes && this.choose(file, pass.probes);
         if (chosen === 'later') return;
@@ -119,7 +116,6 @@ export class EmbeddedSearch implements Searching {
       pass.isDone = walk.isDone;
     });
     file.checkExists();
-    store.refuseIfIncomplete();
     return batch;
   }
 
@@ -135,8 +131,8 @@ export class EmbeddedSearch implements Searching {
     for (const { index, ranges } of probes) {
       const refresher = this.source.indexes.refresherOf(file, index);
       const resident = refresher.ready();
-      const wanted = [UNKNOWN, ...ranges];
-      const coverage = resident && refresher.loader.cover(resident, wanted, false, MOST_CANDIDATES);
+      const wanted = [UNKNOWN_RANGE, ...ranges];
+      const coverage = resident && refresher.loader.cover(resident, ranges, false, MOST_CANDIDATES);
       if (coverage === 'later') return coverage;
       if (coverage !== 'whole' || !resident?.forEachIn(wanted, false, add) || !resident.forEachStale(add))
         return undefined;

@@ -67,7 +67,7 @@ async function verifyIndexesOf(reader: Reader, { name }: Part, problems: Damage[
 async function verifyPart(reader: Reader, part: Part, report: VerifyReport, sink?: RecordSink): Promise<void> {
   const { store, directories } = reader;
   const { key, folder, name } = part;
-  const batches = folder ? directories.scan(key, folder) : scanFile(store, key);
+  const batches = folder ? directories.scan(key, folder) : scanFile(store, key, false);
   const pace = pacer();
   const note = (error: unknown, id?: string): void => {
     // A file that was deleted meanwhile is not a damaged one.

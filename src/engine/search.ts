@@ -6,6 +6,7 @@ export type KeyRange = readonly [from: string, to: string];
 
 /** The one key of a record whose keys cannot be worked out. Every search finds such a record. */
 export const UNKNOWN_KEY = '\0';
+export const UNKNOWN_RANGE: KeyRange = [UNKNOWN_KEY, `${UNKNOWN_KEY}\0`];
 /** No key is longer. */
 export const LONGEST_KEY = 216;
 /** A search that finds this many entries reads the whole file instead. */
@@ -26,7 +27,7 @@ export interface Indexer {
 export interface IndexState {
   /** Whether writes are checked. */
   readonly unique: boolean;
-  /** A random text, until it is confirmed that the records from before those checks share no key. */
+  /** A random text, while a `createIndex` has still to confirm that the records share no key. */
   readonly trial?: string | undefined;
 }
 
@@ -36,6 +37,8 @@ export interface IndexDefinition extends IndexState {
 }
 
 export const isUnique = ({ unique, trial }: IndexState): boolean => unique && trial === undefined;
+
+export const isOnTrial = ({ unique, trial }: IndexState): boolean => unique && trial !== undefined;
 
 export function isSameState(one: IndexState | undefined, other: IndexState | undefined): boolean {
   return one?.unique === other?.unique && one?.trial === other?.trial;
@@ -99,7 +102,7 @@ export interface Searching {
   indexes(file: EngineFile): MaybePromise<readonly (Index | DormantIndex)[]>;
   /** About how many records the index has still to take in, and 0 only if there are none. */
   backlog(file: EngineFile, index: Index): MaybePromise<number>;
-  /** A short step of that work. Gives how many records it took in, or undefined if there was nothing to do. */
+  /** A short step of that work. Gives how many records it took in, or undefined once there is no more to do. */
   catchUp(file: EngineFile, index: Index): MaybePromise<number | undefined>;
   /** Counts entries from one end, up to `most`. It is a guide, which no answer depends on. */
   survey(file: EngineFile, probe: Probe, most: number, descending: boolean): MaybePromise<Survey>;

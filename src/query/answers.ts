@@ -59,7 +59,7 @@ export interface IndexInfo {
   file: string;
   name: string;
   unique: boolean;
-  /** Why it is not in use, if its dictionary item has gone or can no longer be indexed. */
+  /** Its dictionary item has gone or can no longer be indexed, or it is not yet confirmed as unique. */
   problem?: string;
 }
 

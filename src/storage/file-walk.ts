@@ -34,7 +34,7 @@ export class FileWalk {
     const { words } = this.store.memory;
     this.generation ??= words[State.generation];
     // The records that a load could not find have come back in other nodes.
-    if (words[State.damagedGeneration] > this.generation && this.store.isWhole) {
+    if (words[State.damagedGeneration] > this.generation && !this.store.isIncomplete) {
       throw new ReaduError(
         'CORRUPT',
         'part of the log was missing for a while during this reading; it is back, so read again',

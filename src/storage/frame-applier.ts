@@ -38,7 +38,7 @@ export class FrameApplier {
       const length = readWord(directory, row + Row.length);
       const found = index.find(readKey(key, directory, row));
       if (isDictionaryKey(key[0]) && condition >= 0 && !this.isCounted(found, frame, row, at, source))
-        memory.add(State.dictionaryVersion, 1);
+        memory.words[State.dictionaryVersion]++;
       if (condition < 0) {
         // A move keeps the record's value, and so its place in the cache.
         if (!this.hasChanged(found, key, -condition)) index.put(found, key, segment, base + at, length);

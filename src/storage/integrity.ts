@@ -114,7 +114,7 @@ export class Integrity {
     const worst = gaps.some(({ blinds }) => blinds) ? Gaps.blinding : Gaps.partial;
     memory.words[State.signature] = signature;
     memory.words[State.gaps] = gaps.length > 0 ? worst : Gaps.none;
-    if (!this.isWhole) memory.words[State.damagedGeneration] = memory.words[State.generation];
+    if (this.isIncomplete) memory.words[State.damagedGeneration] = memory.words[State.generation];
     follower.noteReached(segments.get(memory.words[State.segment]));
     return gaps;
   }

@@ -29,8 +29,11 @@ export function listFile(store: Store, file: number): Listed[] {
   return listed.every((each) => typeof each === 'string') ? listed : store.inspect(list);
 }
 
-/** A file's records in batches. One that exists throughout comes exactly once, whatever is written or compacted. */
-export async function* scanFile(store: Store, file: number): AsyncGenerator<Listed[], void> {
+/**
+ * A file's records in batches. One that exists throughout comes exactly once, whatever is written or compacted.
+ * Unless it `isSure`, it lists what it can of a log that has a gap.
+ */
+export async function* scanFile(store: Store, file: number, isSure: boolean): AsyncGenerator<Listed[], void> {
   const walk = new FileWalk(store, file);
   const reader = new BulkReader(store);
   for (;;) {
@@ -43,7 +46,7 @@ export async function* scanFile(store: Store, file: number): AsyncGenerator<List
       }
       return count;
     };
-    store.slice(() => walk.step(take));
+    store[isSure ? 'sureSlice' : 'slice'](() => walk.step(take));
     yield batch;
     if (walk.isDone) return;
     await yieldToLoop();

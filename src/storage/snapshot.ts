@@ -47,6 +47,7 @@ export function writeSnapshot(store: Store): string | undefined {
   const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
   let page: number = State.pages;
   let isOvertaken = false;
+  let isDone = false;
   const fillChunk = (): number => {
     const { words } = memory;
     isOvertaken = generation !== words[State.generation] || isBefore(positionOf(header), store.applied);
@@ -57,6 +58,7 @@ export function writeSnapshot(store: Store): string | undefined {
     };
     index.pages.forEachNode(addRow, page, end);
     page = end;
+    isDone = end === index.pages.end;
     return used;
   };
   const path = writeTemporary(store.folder, (fd) => {
@@ -70,7 +72,7 @@ export function writeSnapshot(store: Store): string | undefined {
       const used = store.slice(fillChunk);
       if (used > 0) emit(asBytes(chunk, used));
       index.onLongWork();
-    } while (!isOvertaken && page < index.pages.end);
+    } while (!isOvertaken && !isDone);
     writeAll(fd, asBytes(Int32Array.of(sum)));
   });
   if (!isOvertaken) return path;

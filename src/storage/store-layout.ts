@@ -58,9 +58,9 @@ export const enum State {
   /** There are secondary indexes in memory, so changes must be noted. Set directly. */
   isWatched = 28,
   changedPages = 29,
-  /** Changes with any dictionary that is in the log. */
+  /** Changes with any dictionary that is in the log. Set directly, since the cache that it goes by is not undone. */
   dictionaryVersion = 30,
-  /** The last generation in which the log was not whole. Set directly. */
+  /** The last generation in which the index may have lacked records. Set directly. */
   damagedGeneration = 31,
 
   /** The position up to which the log is applied. */

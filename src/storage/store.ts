@@ -128,6 +128,11 @@ export class Store {
     return this.integrity.isWhole;
   }
 
+  /** Whether the index may lack records, as far as this process has looked. */
+  get isIncomplete(): boolean {
+    return this.integrity.isIncomplete;
+  }
+
   /** Runs `action` under the latch, with the index at the end of the log. */
   inspect<Result>(action: () => Result, givesWay = false): Result {
     return this.memory.run(() => {
@@ -139,6 +144,15 @@ export class Store {
   /** The same for one step of a long job, after which a thread that waits for the latch gets it. */
   slice<Result>(action: () => Result): Result {
     return this.inspect(action, true);
+  }
+
+  /** The same for an answer that depends on all of the log. */
+  sureSlice<Result>(action: () => Result): Result {
+    const { integrity } = this;
+    return this.slice(() => {
+      if (integrity.isIncomplete) integrity.refuseWhile(() => integrity.isIncomplete);
+      return action();
+    });
   }
 
   /** Frees what cleared files have left in the index. */

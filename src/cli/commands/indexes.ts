@@ -14,7 +14,7 @@ export function addIndexes(program: Command): void {
     if (indexes.length === 0) return print('No indexes.');
     const { formatTable } = await import('../terminal/table.js');
     const rows = indexes.map(({ file, name, unique, problem }) => {
-      return [file, name, [unique && 'unique', problem && `not in use: ${problem}`].filter(Boolean).join(', ')];
+      return [file, name, [unique && 'unique', problem].filter(Boolean).join(', ')];
     });
     await printLines(formatTable(['File', 'Index', 'Details'], rows));
   };

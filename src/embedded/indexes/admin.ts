@@ -1,4 +1,4 @@
-import { type IndexState, isSameState } from '../../engine/search.js';
+import { type IndexState, isOnTrial, isSameState } from '../../engine/search.js';
 import { CATALOGUE_LOCK, untilUndisturbed } from '../../locks/internal-locks.js';
 import type { Core } from '../core.js';
 import type { OpenFile } from '../open-file.js';
@@ -24,7 +24,7 @@ export async function changeIndex(
   };
   if (!(await untilUndisturbed(() => internalLocks.with([CATALOGUE_LOCK], write)))) return false;
   // A frame that was made without knowing of the index cannot land after this.
-  if (to?.trial) store.seal();
+  if (to && isOnTrial(to)) store.seal();
   await store.flush();
   // So that its memory is free at once.
   if (!to) await core.indexes.of(file);

@@ -47,7 +47,7 @@ export async function findRepeat(
       return false;
     });
   };
-  for (const pace = pacer(); !store.slice(lookOn) && !repeat; ) await pace();
+  for (const pace = pacer(); !store.sureSlice(lookOn) && !repeat; ) await pace();
   return repeat;
 }
 

@@ -1,9 +1,9 @@
-import { type KeyRange, UNKNOWN_KEY } from '../../engine/search.js';
+import { type KeyRange, UNKNOWN_KEY, UNKNOWN_RANGE } from '../../engine/search.js';
 import { clock } from '../../os/clock.js';
 import { SLICE_MS } from '../file-walk.js';
 import { KEY_WORDS, newKey } from '../keys.js';
 import type { Store } from '../store.js';
-import { isBefore, Node } from '../store-layout.js';
+import { isBefore, NOWHERE, Node } from '../store-layout.js';
 import {
   asBytes,
   type KeyMark,
@@ -47,22 +47,26 @@ export class KeyLoader {
     return mark && !isDamaged && !isBefore(this.store.applied, mark) ? mark : undefined;
   }
 
-  /** For a new index. Gives whether it has a key file to go by. */
-  attach(resident: Resident): boolean {
+  /** Puts the index in memory, with nothing loaded yet. Gives whether it has a key file to go by. */
+  attach(): boolean {
     const mark = this.savedMark();
     const parts = mark && this.partsOf(mark.salt);
-    resident.begin(mark?.salt ?? 0, parts && mark, parts?.length ?? 0);
+    this.store.secondary.add(this.name, {
+      salt: mark?.salt ?? 0,
+      mark: (parts && mark) ?? NOWHERE,
+      parts: parts?.length ?? 0,
+    });
     return parts !== undefined;
   }
 
-  /** Loads what may lie in these ranges, from one end, until it has passed `most` postings. */
+  /** Loads the records with unknown keys, and what may lie in these ranges from one end, up to `most` postings. */
   cover(resident: Resident, ranges: readonly KeyRange[], descending = false, most = Infinity): Coverage {
     if (resident.get(Header.unloadedParts) === 0) return 'whole';
     const parts = this.partsOf(resident.get(Header.fileSalt));
     if (!parts) return this.detach(resident);
     const began = clock.now();
     let passed = 0;
-    for (const [from, to] of descending ? ranges.toReversed() : ranges) {
+    for (const [from, to] of [UNKNOWN_RANGE, ...(descending ? ranges.toReversed() : ranges)]) {
       // A key can go on from the part before the first that starts with it.
       const [first, last] = [Math.max(0, countBefore(parts, from) - 1), countBefore(parts, to) - 1];
       for (let step = 0; step <= last - first; step++) {
@@ -90,7 +94,8 @@ export class KeyLoader {
     const { secondary, segments } = this.store;
     const salt = resident.get(Header.fileSalt);
     secondary.drop(this.name);
-    if (readKeyMark(segments, this.fileName)?.salt === salt) secondary.findOrAdd(this.name).begin(salt, undefined, 0);
+    if (readKeyMark(segments, this.fileName)?.salt === salt)
+      secondary.add(this.name, { salt, mark: NOWHERE, parts: 0 });
     return 'later';
   }
 

@@ -1,3 +1,4 @@
+import { ReaduError } from '../../errors.js';
 import type { Arena } from './arena.js';
 import { Entry, entryWords, Header } from './layout.js';
 
@@ -40,8 +41,10 @@ export class KeyTree {
     const { words, bytes } = this.arena;
     const at = (entry + Entry.key) * 4;
     let link = this.header + Header.root;
-    while (words[link] !== entry)
+    while (words[link] !== entry) {
+      if (!words[link]) throw new ReaduError('CORRUPT', 'an index in memory has lost a key, and will be made again');
       link = words[link] + (this.compare(words[link], bytes, at + 1, bytes[at]) > 0 ? Entry.left : Entry.right);
+    }
     let left = words[entry + Entry.left];
     let right = words[entry + Entry.right];
     while (left && right) {

@@ -63,15 +63,6 @@ export const MOST_TABLES = 2560;
 export const PARTS_PER_TABLE = 32 * 256;
 export const MOST_PART_TABLES = 256;
 
-export const enum Phase {
-  /** Nobody has looked for its key file yet. */
-  new = 0,
-  /** The records that its key file does not account for are being marked as stale. */
-  enrolling = 1,
-  /** Every record is stale, or has the right postings in memory and the unloaded parts of the key file. */
-  ready = 2,
-}
-
 /** It stands in the index's first chunk. */
 export const enum Header {
   next = 0,
@@ -87,8 +78,9 @@ export const enum Header {
   firstQueued = 11,
   lastQueued = 12,
   staleCount = 13,
-  phase = 14,
-  /** While enrolling, a page. */
+  /** Every record is stale, or has the right postings in memory and the unloaded parts of the key file. */
+  isReady = 14,
+  /** Until then, the page up to which those that the key file does not account for have been marked as stale. */
   cursor = 15,
   /** Of its key file. A salt with no mark is that of a file which was found to be damaged. */
   markSegment = 16,

@@ -5,7 +5,7 @@ import { RUN_NODES, SLICE_MS } from '../file-walk.js';
 import { slotOf } from '../pages.js';
 import type { Store } from '../store.js';
 import { KeyLoader, standsBefore } from './key-loader.js';
-import { Header, Phase } from './layout.js';
+import { Header } from './layout.js';
 import type { Resident } from './resident.js';
 import { IndexName } from './residents.js';
 
@@ -33,7 +33,7 @@ export class Refresher extends IndexName {
   /** The index, if each record is marked as stale or has its keys in it, counting those still in its key file. */
   ready(): Resident | undefined {
     const resident = this.store.secondary.find(this);
-    return resident?.get(Header.phase) === Phase.ready ? resident : undefined;
+    return resident?.get(Header.isReady) ? resident : undefined;
   }
 
   /** The index, if it is ready and no record is stale. */
@@ -46,25 +46,24 @@ export class Refresher extends IndexName {
     return this.ready()?.get(Header.staleCount) ?? Math.max(1, this.store.index.pages.countOf(this.file));
   }
 
-  /** Gives how many records it took in, or undefined if there was nothing to do. */
+  /** Gives how many records it took in, or undefined once it is current. */
   step(): number | undefined {
-    if (this.current()) return undefined;
     let taken = 0;
-    const began = clock.now();
-    do {
-      const resident = this.store.secondary.findOrAdd(this);
-      const phase = resident.get(Header.phase);
-      if (phase === Phase.new) {
+    for (const began = clock.now(); !this.current(); ) {
+      const resident = this.store.secondary.find(this);
+      if (!resident) {
         // The file may reflect more of the log than this slice has seen.
-        if (this.loader.attach(resident)) break;
-      } else if (phase === Phase.enrolling) this.enrol(resident);
-      else {
+        if (this.loader.attach()) return taken;
+      } else if (!resident.get(Header.isReady)) {
+        this.enrol(resident);
+      } else {
         const count = this.takeIn(resident);
-        if (count === 0) break;
+        if (count === 0) return taken;
         taken += count;
       }
-    } while (clock.now() - began < SLICE_MS);
-    return taken;
+      if (clock.now() - began >= SLICE_MS) break;
+    }
+    return this.current() ? undefined : taken;
   }
 
   /** One step towards having all of it in memory, and ready. Gives it once it is. */
@@ -88,7 +87,7 @@ export class Refresher extends IndexName {
       pages.forEachIn(page, consider);
       if (slots) resident.markStale(page, slots);
     }
-    resident.advance(page ? Phase.enrolling : Phase.ready, page);
+    resident.set(page ? Header.cursor : Header.isReady, page || 1);
   }
 
   private takeIn(resident: Resident): number {

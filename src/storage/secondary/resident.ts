@@ -1,9 +1,8 @@
 import type { KeyRange } from '../../engine/search.js';
 import { lowestBit, nodeAt, pageNumberOf, pageOf, slotOf } from '../pages.js';
-import type { LogPosition } from '../store-layout.js';
 import type { Arena } from './arena.js';
 import { KeyTree } from './key-tree.js';
-import { Area, BLOCKS_PER_TABLE, Block, Entry, Header, PARTS_PER_TABLE, Phase, Posting } from './layout.js';
+import { Area, BLOCKS_PER_TABLE, Block, Entry, Header, PARTS_PER_TABLE, Posting } from './layout.js';
 
 const POSTINGS_LIST = 0;
 
@@ -32,16 +31,6 @@ export class Resident {
     this.arena.words[this.header + field] = value;
   }
 
-  /** For a new index: the key file that it goes by, if any. */
-  begin(salt: number, mark: LogPosition | undefined, parts: number): void {
-    this.arena.words[Area.isBusy] = 1;
-    this.set(Header.fileSalt, salt);
-    this.set(Header.markSegment, mark?.segment ?? 0);
-    this.set(Header.markOffset, mark?.offset ?? 0);
-    this.set(Header.unloadedParts, parts);
-    this.advance(Phase.enrolling, 0);
-  }
-
   hasPart(number: number): boolean {
     const { words } = this.arena;
     const table = words[this.header + Header.partTables + ((number / PARTS_PER_TABLE) | 0)];
@@ -57,13 +46,6 @@ export class Resident {
     words[table + ((number % PARTS_PER_TABLE) >> 5)] |= 1 << number;
     words[this.header + Header.unloadedParts]--;
     words[Area.isBusy] = 0;
-  }
-
-  advance(phase: Phase, cursor: number): void {
-    this.arena.words[Area.isBusy] = 1;
-    this.set(Header.phase, phase);
-    this.set(Header.cursor, cursor);
-    this.arena.words[Area.isBusy] = 0;
   }
 
   /** 0 if no node of the page has ever been in the index. */

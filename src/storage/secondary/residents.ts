@@ -1,6 +1,6 @@
 import type { GuardedMemory } from '../../shared/guarded-memory.js';
 import type { Pages } from '../pages.js';
-import { Anchor, Page, State } from '../store-layout.js';
+import { Anchor, type LogPosition, Page, State } from '../store-layout.js';
 import { Arena } from './arena.js';
 import { Area, Header } from './layout.js';
 import { Resident } from './resident.js';
@@ -15,6 +15,13 @@ export class IndexName {
   ) {
     this.words = Int32Array.from(fingerprint.match(/.{8}/g) ?? [], (digits) => Number.parseInt(digits, 16));
   }
+}
+
+/** The key file that an index goes by. With none, its mark is nowhere. */
+export interface Source {
+  readonly salt: number;
+  readonly mark: LogPosition;
+  readonly parts: number;
 }
 
 /** The indexes that a process has in memory. Called under the store's latch. */
@@ -39,9 +46,8 @@ export class Residents {
     return header ? new Resident(this.arena, header) : undefined;
   }
 
-  findOrAdd(name: IndexName): Resident {
-    const known = this.find(name);
-    if (known) return known;
+  /** For one that {@link find} has just not found. */
+  add(name: IndexName, { salt, mark, parts }: Source): void {
     const { arena } = this;
     arena.words[Area.isBusy] = 1;
     const header = arena.addOwner();
@@ -49,11 +55,14 @@ export class Residents {
     words.set(name.words, header + Header.fingerprint);
     words[header + Header.file] = name.file;
     words[header + Header.serial] = ++words[Area.serial];
+    words[header + Header.fileSalt] = salt;
+    words[header + Header.markSegment] = mark.segment;
+    words[header + Header.markOffset] = mark.offset;
+    words[header + Header.unloadedParts] = parts;
     words[header + Header.next] = words[Area.firstIndex];
     words[Area.firstIndex] = header;
     this.memory.words[State.isWatched] = 1;
     words[Area.isBusy] = 0;
-    return new Resident(arena, header);
   }
 
   /** Drops the indexes that are not named, of the files that are concerned. */
