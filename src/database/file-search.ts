@@ -57,8 +57,8 @@ export class FileSearch implements Search {
     return await this.step((search, file) => search.survey(file, probe, most, descending));
   }
 
-  /** Has an index take in what has been written so far, and gives how much that was. It does not chase the writers. */
-  async catchUp(index: Index, onProgress?: (done: number, total: number) => void): Promise<number> {
+  /** Has an index take in what has been written so far. It does not chase the writers. */
+  async catchUp(index: Index, onProgress?: (done: number, total: number) => void): Promise<void> {
     this.prepared.push(index);
     const total = await this.step((search, file) => search.backlog(file, index));
     for (let done = 0; done < total; ) {
@@ -66,7 +66,6 @@ export class FileSearch implements Search {
       done = Math.min(total, done + ((await this.step((search, file) => search.catchUp(file, index))) ?? total));
       onProgress?.(done, total);
     }
-    return total;
   }
 
   /** In a transaction, what that has written comes last. */
@@ -78,21 +77,25 @@ export class FileSearch implements Search {
     // The bytes of a directory file's record are not yet in the form that a sieve knows.
     const pass = newPass(probes, file.definition.type === 'directory' ? undefined : sieve);
     let own: Map<string, unknown> | undefined;
-    for (let isFirst = true; !pass.isDone; isFirst = false) {
-      if (!isFirst) await this.pause();
-      const batch = await borrow(reader, async ({ session }, { transaction }) => {
-        if (isFirst) own = transaction?.writes.changesIn(file);
-        return session.engine.search.readBatch(file, pass);
-      });
-      const hits: Hit[] = [];
-      for (const { id, bytes } of batch) {
-        try {
-          if (!own?.has(id)) hits.push({ id, record: codec.decode(bytes, encoding) });
-        } catch (error) {
-          throw toReaduError(error, file.name, id);
+    try {
+      for (let isFirst = true; !pass.isDone; isFirst = false) {
+        if (!isFirst) await this.pause();
+        const batch = await borrow(reader, async ({ session }, { transaction }) => {
+          if (isFirst) own = transaction?.writes.changesIn(file);
+          return session.engine.search.readBatch(file, pass);
+        });
+        const hits: Hit[] = [];
+        for (const { id, bytes } of batch) {
+          try {
+            if (!own?.has(id)) hits.push({ id, record: codec.decode(bytes, encoding) });
+          } catch (error) {
+            throw toReaduError(error, file.name, id);
+          }
         }
+        if (hits.length > 0) yield hits;
       }
-      if (hits.length > 0) yield hits;
+    } finally {
+      if (!pass.isDone) await pass.abandon?.();
     }
     for (const id of own?.keys() ?? []) {
       const record = await reader.read(id, options);

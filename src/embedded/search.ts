@@ -144,6 +144,7 @@ export class EmbeddedSearch implements Searching {
     // Whoever goes on with the pass has checked that its session is open.
     pass.place ??= { listing: scanIds(this.source, file, '', () => {}), ids: [] };
     const { place } = pass;
+    pass.abandon = () => place.listing.return();
     if (place.ids.length === 0) {
       const next = await place.listing.next();
       pass.isDone = next.done === true;

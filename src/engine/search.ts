@@ -81,6 +81,8 @@ export interface Pass<Place = unknown> {
   /** The engine's note of how far it has come. */
   place: Place | undefined;
   isDone: boolean;
+  /** Set by an engine that holds something open for it, to be called if it is left unfinished. */
+  abandon?: () => Promise<unknown>;
 }
 
 export interface Survey {

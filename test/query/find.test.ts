@@ -1,5 +1,8 @@
+import { existsSync, readdirSync, readlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { expectError } from '../support/database.js';
+import { IS_LINUX } from '../support/platform.js';
 import { fill, idsOf, ORDERS, shop } from './support.js';
 
 test('where says what a sentence would, on both kinds of handle', async () => {
@@ -136,4 +139,19 @@ describe('on a collection file', () => {
       ['', '', '', '23'],
     ]);
   });
+});
+
+test.runIf(IS_LINUX)('a find on a directory file that is left early keeps nothing open', async () => {
+  const db = await shop({ durability: 'os' }, 'directory');
+  const openFolders = () =>
+    readdirSync('/proc/self/fd').filter((fd) => {
+      const path = `/proc/self/fd/${fd}`;
+      return existsSync(path) && readlinkSync(path).endsWith('/ORDERS');
+    });
+  for (let id = 0; id < 1100; id++) writeFileSync(join(db.share().handle.root, 'files/1/ORDERS', `N${id}`), 'C7');
+  const hits = db.file('ORDERS').find();
+  await hits.next();
+  expect(openFolders()).toHaveLength(1);
+  await hits.return();
+  expect(openFolders()).toEqual([]);
 });
