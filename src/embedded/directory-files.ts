@@ -76,6 +76,7 @@ export class DirectoryReader {
 
 export class DirectoryFiles extends DirectoryReader {
   private readonly durable: boolean;
+  private writers = 0;
 
   constructor(private readonly core: Core) {
     super(core.store, core.share.options);
@@ -176,6 +177,7 @@ export class DirectoryFiles extends DirectoryReader {
       const staging = new Staging();
       const damaged: DirectoryRecord[] = [];
       const pace = pacer();
+      this.writers++;
       try {
         for (const change of changes) {
           const pending = this.pendingState(change);
@@ -185,11 +187,12 @@ export class DirectoryFiles extends DirectoryReader {
           staging.add(change, typeof content === 'function' ? content(this.read(change)) : content);
           if (changes.length > 1) await pace();
         }
-        if (this.durable) await staging.flush();
+        if (this.durable) await staging.flush(this.writers === 1);
         await action(staging, check);
         // An edit cannot have read a damaged record, so doing all this again does no harm.
         if (damaged.length > 0) await this.retireReplaced(damaged, check);
       } finally {
+        this.writers--;
         staging.discard();
       }
     };

@@ -1,6 +1,7 @@
 import { Displaced } from '../locks/internal-locks.js';
 import { pacer } from '../os/clock.js';
 import { discardTemporary } from '../os/temporaries.js';
+import { MOST_INLINE_BYTES } from '../storage/flush-pace.js';
 import type { Folder } from '../storage/folder.js';
 
 export interface DirectoryRecord {
@@ -30,11 +31,13 @@ export class Staging {
     this.records.push({ key, folder, id, bytes, temporary });
   }
 
-  async flush(): Promise<void> {
+  /** `isLone` says that the thread has no other write to a directory file under way. */
+  async flush(isLone = false): Promise<void> {
     const written = this.records.filter(({ bytes }) => bytes);
+    const isSmall = written.length === 1 && (written[0].bytes as Uint8Array).length <= MOST_INLINE_BYTES;
     for (let start = 0; start < written.length; start += FLUSHES_AT_ONCE) {
       const batch = written.slice(start, start + FLUSHES_AT_ONCE);
-      await Promise.all(batch.map(({ folder, temporary }) => folder.flushStaged(temporary)));
+      await Promise.all(batch.map(({ folder, temporary }) => folder.flushStaged(temporary, isLone && isSmall)));
     }
   }
 

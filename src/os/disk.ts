@@ -20,10 +20,10 @@ export interface Disk {
   /** One system call, which may write fewer bytes than asked. With no position, at the descriptor's own. */
   write(fd: number, source: Uint8Array, start: number, length: number, position?: number): number;
   truncate(fd: number, length: number): void;
-  /** Flushes a file's data and size. */
-  flush(fd: number): Promise<void>;
+  /** Flushes a file's data and size: in Node's thread pool or, with `inline`, on this thread. */
+  flush(fd: number, inline?: boolean): Promise<void>;
   /** Flushes the names in a folder. */
-  flushFolder(path: string): Promise<void>;
+  flushFolder(path: string, inline?: boolean): Promise<void>;
   statOpen(fd: number): fs.Stats;
   /** Undefined if there is nothing at the path. */
   stat(path: string): fs.Stats | undefined;
@@ -63,13 +63,14 @@ export const disk: Disk = {
   read: (fd, target, start, length, position) => fs.readSync(fd, target, start, length, position),
   write: (fd, source, start, length, position) => fs.writeSync(fd, source, start, length, position),
   truncate: (fd, length) => fs.ftruncateSync(fd, length),
-  flush: (fd) => new Promise((resolve, reject) => fs.fdatasync(fd, (error) => (error ? reject(error) : resolve()))),
-  async flushFolder(path) {
+  flush: async (fd, inline) => (inline ? fs.fdatasyncSync(fd) : await inPool(fs.fdatasync, fd)),
+  async flushFolder(path, inline) {
     // Windows cannot flush a folder, and NTFS journals its names.
     if (process.platform === 'win32') return;
     const fd = fs.openSync(path, fs.constants.O_RDONLY);
     try {
-      await new Promise<void>((resolve, reject) => fs.fsync(fd, (error) => (error ? reject(error) : resolve())));
+      if (inline) fs.fsyncSync(fd);
+      else await inPool(fs.fsync, fd);
     } finally {
       fs.closeSync(fd);
     }
@@ -131,6 +132,10 @@ export const Open = {
   create: O_WRONLY | O_CREAT | O_EXCL,
   createToReread: O_RDWR | O_CREAT | O_EXCL,
 } as const;
+
+function inPool(flush: (fd: number, done: fs.NoParamCallback) => void, fd: number): Promise<void> {
+  return new Promise((resolve, reject) => flush(fd, (error) => (error ? reject(error) : resolve())));
+}
 
 function open(path: string, flags: number): number {
   if (flags & O_CREAT) return createFile(path, flags);

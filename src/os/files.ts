@@ -49,21 +49,21 @@ export async function throughShortage<Result>(action: () => Result | Promise<Res
   return await action();
 }
 
-export function flushFolder(path: string): Promise<void> {
-  return throughShortage(() => disk.flushFolder(path));
+export function flushFolder(path: string, inline?: boolean): Promise<void> {
+  return throughShortage(() => disk.flushFolder(path, inline));
 }
 
-export async function flushFile(path: string): Promise<void> {
+export async function flushFile(path: string, inline?: boolean): Promise<void> {
   const fd = await throughShortage(() => disk.open(path, Open.flush));
   try {
-    await disk.flush(fd);
+    await disk.flush(fd, inline);
   } finally {
     disk.close(fd);
   }
 }
 
-export function flushIfPresent(path: string): Promise<boolean> {
-  return flushFile(path).then(
+export function flushIfPresent(path: string, inline?: boolean): Promise<boolean> {
+  return flushFile(path, inline).then(
     () => true,
     (error: unknown) => (errorCode(error) === 'ENOENT' ? false : Promise.reject(error)),
   );

@@ -28,7 +28,9 @@ export interface Ownership {
 
 /** The folder of a directory file: one OS file for each record. */
 export class Folder {
-  private readonly flushes = new GroupFlush(() => flushFolder(this.path));
+  private readonly flushes: GroupFlush = new GroupFlush((isLone): Promise<void> =>
+    this.flushes.pace.run(isLone, (inline) => flushFolder(this.path, inline)),
+  );
   private readonly spelling: Spelling;
   private isSteady: boolean | undefined;
 
@@ -125,8 +127,8 @@ export class Folder {
   }
 
   /** If it has been fenced off, that shows when it is installed. */
-  flushStaged(staged: string): Promise<unknown> {
-    return flushIfPresent(staged);
+  flushStaged(staged: string, isLone: boolean): Promise<unknown> {
+    return this.flushes.pace.run(isLone, (inline) => flushIfPresent(staged, inline));
   }
 
   /** Makes the staged file the record. Gives false if it has been fenced off. */

@@ -12,6 +12,10 @@ const DIGEST = 0xff;
 
 const scratch = Buffer.alloc(16);
 
+/** A record that is read is often written next, and the two can share one digest. */
+let lastId = '';
+const lastKey = newKey();
+
 /** Node 21.0 to 21.6 lack `hash`, which is the faster. */
 function sha256(text: string): string {
   return crypto.hash?.('sha256', text, 'binary') ?? crypto.createHash('sha256').update(text).digest('binary');
@@ -23,23 +27,39 @@ export function newKey(): Key {
 
 export function fillKey(key: Key, file: number, id: string): Key {
   key[0] = file;
-  key[1] = id.length;
-  key[2] = key[3] = key[4] = 0;
-  let index = 0;
-  for (; index < id.length && index < LONGEST_INLINE_ID && id.charCodeAt(index) < 0x80; index++) {
-    key[1 + ((index + 1) >> 2)] |= id.charCodeAt(index) << (((index + 1) & 3) * 8);
-  }
-  if (index === id.length) return key;
+  if (id.length <= LONGEST_INLINE_ID && packAscii(key, id)) return key;
+  if (id !== lastId) packAny(id);
+  for (let word = 1; word < KEY_WORDS; word++) key[word] = lastKey[word];
+  return key;
+}
 
-  scratch.fill(0);
-  if (Buffer.byteLength(id) <= LONGEST_INLINE_ID) {
+function packAscii(key: Key, id: string): boolean {
+  key[2] = key[3] = key[4] = 0;
+  let word = id.length;
+  let units = 0;
+  for (let byte = 1; byte <= id.length; byte++) {
+    const unit = id.charCodeAt(byte - 1);
+    units |= unit;
+    word |= unit << ((byte & 3) * 8);
+    if ((byte & 3) < 3) continue;
+    key[1 + (byte >> 2)] = word;
+    word = 0;
+  }
+  if ((id.length & 3) < 3) key[1 + (id.length >> 2)] = word;
+  return units < 0x80;
+}
+
+function packAny(id: string): void {
+  if (id.length <= LONGEST_INLINE_ID && Buffer.byteLength(id) <= LONGEST_INLINE_ID) {
+    scratch.fill(0);
     scratch[0] = scratch.write(id, 1);
   } else {
+    const digest = sha256(id);
     scratch[0] = DIGEST;
-    scratch.write(sha256(id), 1, 'latin1');
+    for (let byte = 1; byte < scratch.length; byte++) scratch[byte] = digest.charCodeAt(byte - 1);
   }
-  for (let word = 1; word < KEY_WORDS; word++) key[word] = readWord(scratch, word * 4 - 4);
-  return key;
+  for (let word = 1; word < KEY_WORDS; word++) lastKey[word] = readWord(scratch, word * 4 - 4);
+  lastId = id;
 }
 
 export function hasInlineId(words: Int32Array, at: number): boolean {

@@ -3,31 +3,35 @@ import { disk } from '../os/disk.js';
 import { flushFolder, quietly, throughShortage } from '../os/files.js';
 import { isShortage } from '../os/machine.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { MOST_INLINE_BYTES } from './flush-pace.js';
 import { GroupFlush } from './group-flush.js';
 import type { Integrity } from './integrity.js';
 import type { LogFollower } from './log-follower.js';
 import { FIRST_FRAME, hasMark, hasTail, markAt, redirty, type Segments, sizeInPlace } from './segments.js';
-import { isBefore, type LogPosition, type Mark, NOWHERE, positionAt, State } from './store-layout.js';
-import { advanceWitness } from './watermark.js';
+import { isBefore, type LogPosition, type Mark, positionAt, State } from './store-layout.js';
+import { Witness } from './watermark.js';
 
 /** One thread's flushes of the log. */
 export class LogFlusher {
-  private readonly flushes = new GroupFlush(() => this.flushNow());
+  private readonly flushes = new GroupFlush((isLone) => this.flushNow(isLone));
   private folderFlushedFor = 0;
-  private witnessed = NOWHERE;
+  private readonly witness: Witness;
 
   constructor(
     private readonly memory: GuardedMemory,
     private readonly segments: Segments,
     private readonly follower: LogFollower,
     private readonly integrity: Integrity,
-  ) {}
+  ) {
+    this.witness = new Witness(segments.folder);
+    memory.closeListeners.push(this.witness.close);
+  }
 
   request(): Promise<void> {
     return this.flushes.request();
   }
 
-  private async flushNow(): Promise<void> {
+  private async flushNow(isLone: boolean): Promise<void> {
     const { memory, segments } = this;
     refuseAfterFailedFlush(memory);
     const [from, to] = await this.underLatch(() => {
@@ -38,8 +42,9 @@ export class LogFlusher {
     if (!isBefore(from, to)) return;
     let mark: Mark | undefined;
     let isSuspect = false;
+    const isSmall = from.segment === to.segment && to.offset - from.offset <= MOST_INLINE_BYTES;
     for (let number = Math.max(from.segment, 1); number <= to.segment; number++) {
-      mark = await this.flushSegment(number, number === to.segment ? to.offset : FIRST_FRAME);
+      mark = await this.flushSegment(number, number === to.segment ? to.offset : FIRST_FRAME, isLone && isSmall);
       // One that is gone was flushed by whoever compacted it, unless it was deleted.
       isSuspect ||= !mark;
     }
@@ -56,7 +61,7 @@ export class LogFlusher {
     }
     this.folderFlushedFor = to.segment;
     refuseAfterFailedFlush(memory);
-    if (mark && !this.witness(mark)) await this.requireWhole();
+    if (mark && !this.witness.advance(mark, this.isBorneOut)) await this.requireWhole();
     memory.run(() => {
       if (!isBefore(this.flushed, to)) return;
       memory.set(State.flushedSegment, to.segment);
@@ -65,11 +70,11 @@ export class LogFlusher {
   }
 
   /** Undefined if the file of that name does not reach that offset. */
-  private async flushSegment(number: number, offset: number): Promise<Mark | undefined> {
+  private async flushSegment(number: number, offset: number, isLone: boolean): Promise<Mark | undefined> {
     const segment = await throughShortage(() => this.segments.hold(number)).catch(failFlush);
     if (!segment) return undefined;
     try {
-      await disk.flush(segment.fd).catch(this.failForGood);
+      await this.flushes.pace.run(isLone, (inline) => disk.flush(segment.fd, inline)).catch(this.failForGood);
       try {
         return (sizeInPlace(segment) ?? -1) >= offset ? markAt(segment, offset) : undefined;
       } catch (error) {
@@ -80,18 +85,11 @@ export class LogFlusher {
     }
   }
 
-  /** Gives false if the log has lost what another process had flushed. */
-  private witness(mark: Mark): boolean {
-    let isBorneOut = true;
-    advanceWitness(this.segments.folder, mark, (old) => {
-      const isOwn = old.segment === this.witnessed.segment && old.offset === this.witnessed.offset;
-      const segment = isOwn ? undefined : this.segments.get(old.segment);
-      isBorneOut = !segment || hasTail(segment.fd, old);
-      return isBorneOut;
-    });
-    if (isBorneOut) this.witnessed = mark;
-    return isBorneOut;
-  }
+  /** False if the log has lost what another process had flushed. */
+  private readonly isBorneOut = (old: Mark): boolean => {
+    const segment = this.segments.get(old.segment);
+    return !segment || hasTail(segment.fd, old);
+  };
 
   private requireWhole(): Promise<void> {
     return this.underLatch(() => {

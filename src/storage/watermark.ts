@@ -4,9 +4,10 @@ import { dirname } from 'node:path';
 import { newerFormatError, ReaduError } from '../errors.js';
 import { crc32 } from '../os/checksum.js';
 import { disk, Open } from '../os/disk.js';
-import { createOnce, ifPresent, quietly, readFile, readInto, replaceDurably, withFile, writeAll } from '../os/files.js';
+import { createOnce, ifPresent, quietly, readFile, readInto, replaceDurably, writeAll } from '../os/files.js';
 import { machine } from '../os/machine.js';
 import { fenceFolder } from '../os/temporaries.js';
+import { everySecond, type Ticking } from '../os/ticker.js';
 import { hasMark } from './segments.js';
 import { isBefore, type Mark } from './store-layout.js';
 
@@ -63,20 +64,63 @@ export async function advanceWatermarkForGood(folder: string, mark: Mark): Promi
 }
 
 /**
- * After each flush. It is never flushed itself: whichever version of it a power cut leaves is true. One that the log no
- * longer bears out is evidence, and stays.
+ * Brought up to date after each flush. It is never flushed itself: whichever version of it a power cut leaves is true.
+ * It stays open for up to a second, since opening it costs a good part of a quick flush.
  */
-export function advanceWitness(folder: string, mark: Mark, isBorneOut: (old: Mark) => boolean = () => true): void {
-  const path = witnessPath(folder);
-  const bytes = Buffer.alloc(WITNESS_BYTES, '\n');
-  encode(mark, machine.bootId()).copy(bytes);
-  const overwrite = (fd: number): boolean => {
-    const old = decode(readInto(fd, Buffer.alloc(WITNESS_BYTES), 0), path);
-    if (!old || (isBorneOut(old) && !isBefore(mark, old))) writeAll(fd, bytes, 0);
+export class Witness {
+  private readonly path: string;
+  private readonly found = Buffer.alloc(WITNESS_BYTES);
+  private readonly written = Buffer.alloc(WITNESS_BYTES);
+  private own: Mark | undefined;
+  private opened: { fd: number; ticking: Ticking } | undefined;
+
+  constructor(folder: string) {
+    this.path = witnessPath(folder);
+  }
+
+  /** Gives false for another writer's that the log no longer bears out, which is evidence, and stays. */
+  advance(mark: Mark, isBorneOut: (old: Mark) => boolean = () => true): boolean {
+    try {
+      const fd = this.open(mark);
+      const found = readInto(fd, this.found, 0);
+      const isOwn = this.own !== undefined && found.equals(this.written);
+      const old = isOwn ? this.own : decode(found, this.path);
+      if (old && !isOwn && !isBorneOut(old)) return false;
+      if (!old || !isBefore(mark, old)) writeAll(fd, this.fill(mark), 0);
+    } catch {
+      // The watermark stands in for it, a little later.
+      this.close();
+    }
     return true;
+  }
+
+  readonly close = (): void => {
+    const { opened } = this;
+    if (!opened) return;
+    this.opened = undefined;
+    opened.ticking.close();
+    quietly(() => disk.close(opened.fd));
   };
-  const advance = (): boolean | undefined => ifPresent(() => withFile(path, Open.change, overwrite));
-  quietly(() => advance() || createOnce(path, bytes) || advance());
+
+  private open(mark: Mark): number {
+    if (this.opened) return this.opened.fd;
+    let fd = ifPresent(() => disk.open(this.path, Open.change));
+    if (fd === undefined) createOnce(this.path, this.fill(mark));
+    fd ??= disk.open(this.path, Open.change);
+    this.opened = { fd, ticking: everySecond(this.close) };
+    return fd;
+  }
+
+  private fill(mark: Mark): Buffer {
+    this.own = mark;
+    return this.written.fill('\n', encode(mark, machine.bootId()).copy(this.written));
+  }
+}
+
+export function advanceWitness(folder: string, mark: Mark): void {
+  const witness = new Witness(folder);
+  witness.advance(mark);
+  witness.close();
 }
 
 /** A failed flush can leave holes as a power cut does, so the next recovery must act as it would after a restart. */

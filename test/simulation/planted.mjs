@@ -45,7 +45,7 @@ export const PLANTED = {
   'no flush of the folder after a rename': {
     likelySeed: 260,
     check: 'lost write',
-    edits: [{ file: 'src/storage/folder.ts', from: 'flushFolder(this.path)', to: 'Promise.resolve()' }],
+    edits: [{ file: 'src/storage/folder.ts', from: 'flushFolder(this.path, inline)', to: 'Promise.resolve()' }],
     suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'FOLDER',
   },
   'no cut in recovery': {

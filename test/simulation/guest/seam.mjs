@@ -14,7 +14,11 @@ for (const [name, real] of Object.entries({ disk, clock, machine, lease })) {
   Object.assign(real, host[name]);
 }
 
-for (const call of ['flush', 'flushFolder', 'removeTree', 'copy']) {
+// A flush on the caller's thread is one during which nothing else happens there, as the kernel may choose anyway.
+for (const call of ['flush', 'flushFolder']) {
+  disk[call] = (target) => new Promise((resolve) => host.disk[call](target, resolve));
+}
+for (const call of ['removeTree', 'copy']) {
   disk[call] = (...args) => new Promise((resolve) => host.disk[call](...args, resolve));
 }
 

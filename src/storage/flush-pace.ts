@@ -1,0 +1,34 @@
+import { clock } from '../os/clock.js';
+
+const QUICK_MS = 1;
+const QUICK_IN_A_ROW = 4;
+/** More takes longer, whatever the last flushes took. */
+export const MOST_INLINE_BYTES = 65_536;
+
+/** Flushes of any file that this thread has under way. */
+let underWay = 0;
+
+/**
+ * Says when a flush may block its thread. The trip through Node's thread pool costs as much as a quick flush, and a lone
+ * writer gains nothing by it.
+ */
+export class FlushPace {
+  private quickInARow = 0;
+
+  get allowsInline(): boolean {
+    return underWay === 0 && this.quickInARow >= QUICK_IN_A_ROW;
+  }
+
+  /** `flush` is told whether to flush on this thread. */
+  async run<Result>(isLone: boolean, flush: (inline: boolean) => Promise<Result>): Promise<Result> {
+    const inline = isLone && this.allowsInline;
+    const began = clock.now();
+    underWay++;
+    try {
+      return await flush(inline);
+    } finally {
+      underWay--;
+      this.quickInARow = clock.now() - began < QUICK_MS ? this.quickInARow + 1 : 0;
+    }
+  }
+}
