@@ -12,6 +12,10 @@ export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** Up to this length a JavaScript loop beats a call into Node's native code. */
 const SHORT = 24;
+const SHORT_TEXT = 48;
+
+/** By length, room for the characters of a short text. */
+const CODES = Array.from({ length: SHORT + 1 }, (_, length) => Array.from({ length }, () => 0));
 
 export function isMark(byte: number): boolean {
   return byte >= SUBVALUE_MARK && byte <= ATTRIBUTE_MARK;
@@ -43,11 +47,14 @@ export function copyBytes(source: Uint8Array, start: number, end: number, target
 
 /** Decodes UTF-8, and throws where a decoder would silently give U+FFFD. */
 export function decodeText(bytes: Uint8Array, start: number, end: number): string {
-  if (end - start <= 12) {
-    let ascii = '';
-    let at = start;
-    while (at < end && bytes[at] < 0x80) ascii += String.fromCharCode(bytes[at++]);
-    if (at === end) return ascii;
+  if (end - start < CODES.length) {
+    const codes = CODES[end - start];
+    let bits = 0;
+    for (let index = 0; index < codes.length; index++) {
+      codes[index] = bytes[start + index];
+      bits |= bytes[start + index];
+    }
+    if (bits < 0x80) return String.fromCharCode(...codes);
   }
   const text = asBuffer(bytes).toString('utf8', start, end);
   if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))) {
@@ -61,7 +68,7 @@ export function decodeText(bytes: Uint8Array, start: number, end: number): strin
 
 /** Writes `text` as UTF-8 into a buffer with room for it, and gives the position after it. */
 export function writeText(text: string, target: Buffer, at: number): number {
-  if (text.length <= SHORT) {
+  if (text.length <= SHORT_TEXT) {
     let index = 0;
     for (; index < text.length && text.charCodeAt(index) < 0x80; index++) target[at + index] = text.charCodeAt(index);
     if (index === text.length) return at + index;
@@ -70,7 +77,7 @@ export function writeText(text: string, target: Buffer, at: number): number {
 }
 
 export function textLength(text: string): number {
-  if (text.length > SHORT) return Buffer.byteLength(text);
+  if (text.length > SHORT_TEXT) return Buffer.byteLength(text);
   for (let index = 0; index < text.length; index++) if (text.charCodeAt(index) >= 0x80) return Buffer.byteLength(text);
   return text.length;
 }

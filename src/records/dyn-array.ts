@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { describeValue, quote, ReaduError } from '../errors.js';
 import { recogniseCopies } from '../os/copies.js';
 import { asBuffer, findMark, MARKS, NO_BYTES } from './bytes.js';
-import { decodeElement, decodeList, type Element, type ElementInput, encodeElement } from './elements.js';
+import { decodeElement, decodeField, decodeList, type Element, type ElementInput, encodeElement } from './elements.js';
 import { findSpan, insertAt, type Position, removeAt, replaceAt, toPosition } from './positions.js';
 import { SHOWN_TEXT_MARK, TEXT_MARK, TEXT_MARK_BYTE } from './text-mark.js';
 
@@ -96,7 +96,9 @@ export class DynArray {
   get(attribute: number, value: number, subvalue: number): string;
   get(attribute: number, value?: number, subvalue?: number): Element;
   get(attribute: number, value?: number, subvalue?: number): Element {
-    const at = toPosition(value === undefined && subvalue === undefined ? [attribute] : [attribute, value, subvalue]);
+    if (value === undefined && subvalue === undefined && Number.isInteger(attribute) && attribute > 0)
+      return decodeField(this[BYTES], attribute);
+    const at = toPosition([attribute, value, subvalue]);
     const { start, end } = findSpan(this[BYTES], at);
     return decodeElement(this[BYTES], start, end, at.length);
   }

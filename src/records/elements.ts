@@ -1,6 +1,6 @@
 // Conversions between nested arrays and marked bytes. Level 0 is a record, 1 a field, 2 a value, 3 a subvalue.
 import { describeValue, ReaduError } from '../errors.js';
-import { decodeText, findMark, isMark, MARKS, textLength, writeText } from './bytes.js';
+import { ATTRIBUTE_MARK, decodeText, findMark, isMark, MARKS, textLength, writeText } from './bytes.js';
 import { decodeFolded, foldedLength, isStorable, TEXT_MARK_BYTE, writeFolded } from './text-mark.js';
 
 /** What can be stored in a field: text, a finite number, or nested arrays of them for values and subvalues. */
@@ -17,10 +17,22 @@ export function tooLarge(limit: number): ReaduError {
 }
 
 export function encodeElement(element: unknown, level: number, limit: number = MAX_BYTES): Uint8Array {
+  if (typeof element === 'number' && element >>> 0 === element && limit >= MOST_DIGITS) return encodeDigits(element);
   const survey: Survey = { limit, path: [], writeLeaf: writeText };
   const bytes = Buffer.allocUnsafe(measure(element, level, 0, survey));
   write(element as ElementInput, level, bytes, 0, survey);
   return bytes;
+}
+
+const MOST_DIGITS = 10;
+
+/** For counters and amounts. Each `String(number)` costs a call into V8, and an entry in its cache. */
+function encodeDigits(whole: number): Uint8Array {
+  let length = 1;
+  for (let bound = 10; bound <= whole; bound *= 10) length++;
+  const digits = new Uint8Array(length);
+  for (let left = whole >>> 0; length > 0; left = (left / 10) >>> 0) digits[--length] = 0x30 + (left % 10);
+  return digits;
 }
 
 interface Survey {
@@ -70,6 +82,16 @@ function write(element: ElementInput, level: number, target: Buffer, start: numb
     at = write(element[index], level + 1, target, at, survey);
   }
   return at;
+}
+
+/** `field` counts from 1. */
+export function decodeField(bytes: Uint8Array, field: number): Element {
+  let start = 0;
+  for (let passed = 1; passed < field; passed++) {
+    start = findMark(bytes, ATTRIBUTE_MARK, start, bytes.length) + 1;
+    if (start > bytes.length) return '';
+  }
+  return decodeElement(bytes, start, findMark(bytes, ATTRIBUTE_MARK, start, bytes.length), 1);
 }
 
 export function decodeElement(bytes: Uint8Array, start: number, end: number, level: number): Element {

@@ -1,7 +1,7 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { hashKey, KEY_WORDS, type Key, newKey } from './keys.js';
-import { nodeAt, Pages, pageAt } from './pages.js';
-import { DELETION_SLOTS, Loading, Node, PAGE_NODES, State } from './store-layout.js';
+import { Pages, pageAt } from './pages.js';
+import { DELETION_SLOTS, Loading, Node, PAGE_NODES, Page, State } from './store-layout.js';
 
 const LIVE_UNIT = 2 ** 30;
 const PAGES_SWEPT_AT_ONCE = 64;
@@ -203,7 +203,7 @@ export class RecordIndex {
     const count = this.memory.words[State.pageCount] * PAGE_NODES;
     const mask = (1 << (32 - Math.clz32(count - 1))) - 1;
     const bucket = (hash & mask) < count ? hash & mask : hash & (mask >> 1);
-    return nodeAt(pageAt((bucket / PAGE_NODES) | 0), bucket & (PAGE_NODES - 1)) + Node.bucket;
+    return pageAt((bucket / PAGE_NODES) | 0) + Page.buckets + (bucket & (PAGE_NODES - 1));
   }
 
   private insert(key: Key): number {
@@ -224,7 +224,7 @@ export class RecordIndex {
     if (number === 0) return;
     const parent = pageAt(number - (1 << (31 - Math.clz32(number))));
     for (let slot = 0; slot < PAGE_NODES; slot++) {
-      const bucket = nodeAt(parent, slot) + Node.bucket;
+      const bucket = parent + Page.buckets + slot;
       let moving = memory.words[bucket];
       memory.set(bucket, 0);
       while (moving) {

@@ -106,21 +106,19 @@ export const enum Gaps {
   blinding = 3,
 }
 
-/** The nth node also holds the head of the nth bucket, so that the two grow together, a page at a time. */
 export const enum Node {
-  bucket = 0,
-  next = 1,
-  key = 2,
+  next = 0,
+  key = 1,
   /** 0 in a node with no record. */
-  segment = 2 + KEY_WORDS,
-  offset = 3 + KEY_WORDS,
-  length = 4 + KEY_WORDS,
+  segment = 1 + KEY_WORDS,
+  offset = 2 + KEY_WORDS,
+  length = 3 + KEY_WORDS,
   /** 0 if it is not cached. */
-  cacheLap = 5 + KEY_WORDS,
-  cacheAt = 6 + KEY_WORDS,
+  cacheLap = 4 + KEY_WORDS,
+  cacheAt = 5 + KEY_WORDS,
   /** The epoch in which the record was made. */
-  born = 7 + KEY_WORDS,
-  size = 8 + KEY_WORDS,
+  born = 6 + KEY_WORDS,
+  size = 7 + KEY_WORDS,
 }
 
 export const enum Page {
@@ -137,8 +135,10 @@ export const enum Page {
   /** A bit for each node that the secondary indexes have still to hear of. It outlasts the page's use by its file. */
   changed = 6,
   nextChanged = 7,
-  nodes = 8,
-  size = 8 + PAGE_NODES * Node.size,
+  /** As many as it has nodes, so that the two grow together. They stand side by side to stay in the processor's cache. */
+  buckets = 8,
+  nodes = 8 + PAGE_NODES,
+  size = 8 + PAGE_NODES + PAGE_NODES * Node.size,
 }
 
 /** The page that stands for a file. It has no records, and keeps these in its first node's key. */
