@@ -1,10 +1,10 @@
 import { DynArray } from 'readu';
 import { expect, test } from 'vitest';
-import { figure } from '../../bench/harness/figure.mjs';
-import { Histogram } from '../../bench/harness/histogram.mjs';
-import { keyChooser, seededRandom } from '../../bench/harness/keys.mjs';
-import { addToCounter, idOf, keyOf, makeRecord } from '../../bench/harness/records.mjs';
-import { slowestShare, spread } from '../../bench/harness/statistics.mjs';
+import { figure } from '../../bench/build/harness/figure.js';
+import { Histogram } from '../../bench/build/harness/histogram.js';
+import { keyChooser, seededRandom } from '../../bench/build/harness/keys.js';
+import { addToCounter, idOf, keyOf, makeRecord } from '../../bench/build/harness/records.js';
+import { slowestShare, spread } from '../../bench/build/harness/statistics.js';
 
 test('the peers and readu make the same change to the same record', () => {
   const record = DynArray.fromBytes(makeRecord(12_345, 200));

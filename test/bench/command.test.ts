@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect, test } from 'vitest';
 
-const MAIN = fileURLToPath(new URL('../../bench/main.mjs', import.meta.url));
+const MAIN = fileURLToPath(new URL('../../bench/build/main.js', import.meta.url));
 const BRIEFLY = '--no-peers --seconds 0.05 --warmup 0 --repeats 1 --dir stores --json out.json --chart out.svg';
 const folder = mkdtempSync(join(tmpdir(), 'readu-bench-test-'));
 afterAll(() => rmSync(folder, { recursive: true, force: true }));

@@ -1,8 +1,8 @@
 // The benchmark's readu driver, with the fault that the job names.
-import { connect as connectSoundly } from '../../bench/drivers/readu.mjs';
-import { idOf } from '../../bench/harness/records.mjs';
+import { connect as connectSoundly } from '../../bench/build/drivers/readu.js';
+import { idOf } from '../../bench/build/harness/records.js';
 
-export { load } from '../../bench/drivers/readu.mjs';
+export { load } from '../../bench/build/drivers/readu.js';
 
 /** Each replaces a session's first call of one operation. */
 const FAULTS = {

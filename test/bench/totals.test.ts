@@ -2,9 +2,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
-import { comparison } from '../../bench/harness/compare.mjs';
-import { Stores } from '../../bench/harness/stores.mjs';
-import { WORKLOADS } from '../../bench/harness/workloads.mjs';
+import { comparison } from '../../bench/build/harness/compare.js';
+import { Stores } from '../../bench/build/harness/stores.js';
+import { WORKLOADS } from '../../bench/build/harness/workloads.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'readu-bench-test-'));
 const stores = new Stores(folder);

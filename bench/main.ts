@@ -1,0 +1,39 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { dirname } from 'node:path';
+import { parseOptions } from './options.js';
+import { renderChart } from './report/chart.js';
+import { renderTables } from './report/tables.js';
+import { runRows } from './run.js';
+
+function readResults(path) {
+  const text = readFileSync(path, 'utf8');
+  try {
+    const results = JSON.parse(text);
+    if (Array.isArray(results.rows) && results.machine) return results;
+  } catch {}
+  throw new Error(`${path} does not hold the results of this benchmark`);
+}
+
+function save(path, content) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, content);
+  console.error(`Wrote ${path}`);
+}
+
+// An orderly exit removes the stores.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(128 + constants.signals[signal]));
+
+try {
+  const options = parseOptions(process.argv);
+  const results = options.from ? readResults(options.from) : await runRows(options);
+  console.log(renderTables(results, options));
+  if (options.json) save(options.json, `${JSON.stringify(results, undefined, 2)}\n`);
+  save(options.chart, renderChart(results));
+  if (options.profiles) console.error(`The profiles are in ${options.profiles}`);
+  // A missed target is a result. Wrong totals or a crash are a failure.
+  if (results.rows.some((row) => row.error)) process.exitCode = 1;
+} catch (error) {
+  console.error(`error: ${error.message}`);
+  process.exitCode = 1;
+}

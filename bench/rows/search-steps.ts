@@ -1,0 +1,73 @@
+// The steps of the search row, for one contender's store. Each gives milliseconds, unless it says otherwise.
+import { mkdirSync } from 'node:fs';
+import { customerOf, customersOf, expectCount, scattered, timeCalls } from '../harness/orders.js';
+import { idOf } from '../harness/records.js';
+
+/** readu's indexes take in writes when they are next used, so an update's cost includes its share of that. */
+const UPDATES_BETWEEN_LOOKUPS = 1000;
+
+let job;
+let store;
+let nextCustomer;
+
+export async function load(given) {
+  job = given;
+  nextCustomer = scattered(customersOf(job));
+  mkdirSync(job.path);
+  store = await (await import(job.driver)).connect(job);
+  await store.load();
+}
+
+function lookUpOne() {
+  const number = nextCustomer();
+  const expected = Math.ceil((job.records - number) / customersOf(job));
+  const found = store.find('CUST', customerOf(number));
+  return found instanceof Promise ? found.then((count) => expectCount(count, expected)) : expectCount(found, expected);
+}
+
+export const lookUp = () => timeCalls(job, lookUpOne);
+
+export async function createIndex(name) {
+  const began = performance.now();
+  await store.createIndex(name);
+  return performance.now() - began;
+}
+
+export async function build() {
+  const ms = await createIndex('CUST');
+  await lookUpOne();
+  await store.dropIndex('CUST');
+  return ms;
+}
+
+export async function update() {
+  const nextKey = scattered(job.records);
+  const round = async () => {
+    for (let count = 0; count < UPDATES_BETWEEN_LOOKUPS; count++) {
+      const done = store.postpone(idOf(nextKey()));
+      if (done) await done;
+    }
+    await lookUpOne();
+    expectCount(await store.find('PLACED', 0), 0);
+  };
+  return (await timeCalls(job, round)) / UPDATES_BETWEEN_LOOKUPS;
+}
+
+/** In bytes. */
+export const indexBytes = () => store.indexBytes();
+
+export const close = () => store.close();
+
+/** In a new process: the time to open the store, and then that of its first look-up. */
+export async function reopen(given) {
+  job = given;
+  nextCustomer = scattered(customersOf(job));
+  const { connect } = await import(job.driver);
+  const began = performance.now();
+  store = await connect(job);
+  const opened = performance.now();
+  await lookUpOne();
+  const times = [opened - began, performance.now() - opened];
+  await store.close();
+  return times;
+}
