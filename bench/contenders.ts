@@ -1,9 +1,12 @@
-// A ratio is of the contender whose role is 'ours' to the fastest 'peer'. A 'reference' is only shown.
-const driver = (path) => new URL(path, import.meta.url);
+import type { Driver } from './harness/driver.js';
+import { moduleAt } from './harness/modules.js';
+import type { Contender } from './harness/row.js';
 
-export const readu = { name: 'readu', role: 'ours', driver: driver('drivers/readu.js') };
+const driver = (path: string) => moduleAt<Driver>(path, import.meta.url);
 
-export const readuTenth = {
+export const readu: Contender = { name: 'readu', role: 'ours', driver: driver('drivers/readu.js') };
+
+export const readuTenth: Contender = {
   ...readu,
   name: 'readu-tenth',
   role: 'reference',
@@ -11,23 +14,33 @@ export const readuTenth = {
   adjust: ({ records }) => ({ records: Math.ceil(records / 10) }),
 };
 
-export const readuFile = {
+export const readuFile: Contender = {
   ...readu,
   name: 'readu-file',
   note: 'db.file(name).update, with no session',
   adjust: () => ({ sharedFile: true }),
 };
-export const readuSession = { ...readu, name: 'readu-session', role: 'peer', note: "a session's READU and WRITE" };
+export const readuSession: Contender = {
+  ...readu,
+  name: 'readu-session',
+  role: 'peer',
+  note: "a session's READU and WRITE",
+};
 
-const lmdb = { role: 'peer', family: 'lmdb', installed: true, driver: driver('peers/lmdb.js') };
-export const lmdbSync = { ...lmdb, name: 'lmdb-sync', note: 'lmdb with transactionSync' };
-export const lmdbBatched = {
+const lmdb: Omit<Contender, 'name'> = {
+  role: 'peer',
+  family: 'lmdb',
+  installed: true,
+  driver: driver('peers/lmdb.js'),
+};
+export const lmdbSync: Contender = { ...lmdb, name: 'lmdb-sync', note: 'lmdb with transactionSync' };
+export const lmdbBatched: Contender = {
   ...lmdb,
   name: 'lmdb-batched',
   note: 'lmdb with batched asynchronous transactions',
   adjust: () => ({ batched: true }),
 };
-export const lmdbWritemap = {
+export const lmdbWritemap: Contender = {
   ...lmdb,
   name: 'lmdb-writemap',
   role: 'reference',
@@ -38,7 +51,7 @@ export const lmdbWritemap = {
   adjust: () => ({ writemap: true }),
 };
 
-export const sqlite = {
+export const sqlite: Contender = {
   name: 'sqlite',
   role: 'peer',
   installed: true,
@@ -46,7 +59,7 @@ export const sqlite = {
   driver: driver('peers/sqlite.js'),
 };
 
-export const floor = {
+export const floor: Contender = {
   name: 'floor',
   role: 'reference',
   once: true,
@@ -55,19 +68,26 @@ export const floor = {
   driver: driver('drivers/floor.js'),
 };
 
-export const lockfile = {
+export const lockfile: Contender = {
   name: 'lockfile',
   role: 'peer',
   note: 'a proper-lockfile lock for each record, with promises',
   driver: driver('drivers/lockfile.js'),
 };
-export const lockfileSync = {
+export const lockfileSync: Contender = {
   ...lockfile,
   name: 'lockfile-sync',
   role: 'reference',
   once: true,
   note: 'the same with lockSync, which cannot wait for a lock; not in the ratio',
   adjust: () => ({ synchronous: true }),
+};
+
+export const sql: Contender = {
+  name: 'sql',
+  role: 'peer',
+  note: 'BEGIN; SELECT ... FOR UPDATE; UPDATE; COMMIT, as prepared statements through pg',
+  driver: driver('drivers/sql.js'),
 };
 
 export const DATABASES = [readu, lmdbSync, lmdbBatched, sqlite];

@@ -1,6 +1,6 @@
 // The time and peak memory of `readu import` and `readu export` as a file grows.
 // Usage: npm run build && node bench/build/import-export.js [ROWS...]
-import { spawnSync } from 'node:child_process';
+import { type StdioOptions, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { mkdtemp, rm, stat, writeFile } from 'node:fs/promises';
@@ -15,7 +15,7 @@ const REPORT_USAGE = `import { writeSync } from 'node:fs'; import { isMainThread
   if (isMainThread) process.on('exit', () => writeSync(3, JSON.stringify(process.resourceUsage())));`;
 const sizes = process.argv.length > 2 ? process.argv.slice(2).map(Number) : [100_000, 1_000_000];
 
-function* table(rows) {
+function* table(rows: number): Generator<string> {
   let text = 'sku,name,quantity,price,added,colours,note\n';
   for (let row = 0; row < rows; row++) {
     text += `P${row},Café widget ${row},${row % 500},${row % 90}.50,2024-02-01,red␝blue,"boxed, with a manual"\n`;
@@ -26,13 +26,13 @@ function* table(rows) {
   yield text;
 }
 
-function measure(...args) {
+function measure(...args: string[]) {
   const began = performance.now();
   const preload = `data:text/javascript,${encodeURIComponent(REPORT_USAGE)}`;
-  const stdio = ['ignore', 'ignore', 'pipe', 'pipe'];
+  const stdio: StdioOptions = ['ignore', 'ignore', 'pipe', 'pipe'];
   const { status, output } = spawnSync(process.execPath, ['--import', preload, MAIN, ...args], { stdio });
   if (status !== 0) throw new Error(`readu ${args[0]} failed: ${output[2]}`);
-  const { maxRSS, userCPUTime, systemCPUTime } = JSON.parse(output[3]);
+  const { maxRSS, userCPUTime, systemCPUTime }: NodeJS.ResourceUsage = JSON.parse(String(output[3]));
   return {
     seconds: Number(((performance.now() - began) / 1000).toFixed(2)),
     'CPU seconds': Number(((userCPUTime + systemCPUTime) / 1e6).toFixed(2)),
@@ -41,7 +41,7 @@ function measure(...args) {
 }
 
 /** The same for the same lines in any order. */
-async function fingerprint(path) {
+async function fingerprint(path: string): Promise<bigint> {
   let sum = 0n;
   for await (const line of createInterface({ input: createReadStream(path) })) {
     sum += createHash('sha1').update(line).digest().readBigUInt64LE();
@@ -49,10 +49,10 @@ async function fingerprint(path) {
   return sum;
 }
 
-const results = [];
+const results: { step: string; rows: number }[] = [];
 for (const rows of sizes) {
   const folder = await mkdtemp(join(tmpdir(), 'readu-bench-'));
-  const at = (name) => join(folder, name);
+  const at = (name: string) => join(folder, name);
   const steps = {
     'import CSV': ['import', 'STOCK', at('source.csv'), '--db', at('one')],
     'export JSON Lines': ['export', 'STOCK', '--output', at('out.jsonl'), '--db', at('one')],

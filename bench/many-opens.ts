@@ -1,7 +1,7 @@
 // What open databases cost while idle. Linux only. Usage: node bench/build/many-opens.js [databases]
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openTemporary } from 'readu';
+import { type Database, openTemporary } from 'readu';
 
 const SETTLE_MS = 5000;
 const IDLE_MS = 30_000;
@@ -11,7 +11,7 @@ const usage = () =>
   `${Math.round(process.memoryUsage.rss() / 2 ** 20)} MiB and ${readdirSync('/proc/self/task').length} threads`;
 
 console.log(`Before: ${usage()}`);
-const databases = [];
+const databases: Database[] = [];
 while (databases.length < count) {
   const db = await openTemporary({ durability: 'disk' });
   await db.createFile('STOCK', { type: 'hashed' });

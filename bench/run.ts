@@ -2,14 +2,18 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import os from 'node:os';
 import { resolve } from 'node:path';
 import { inCheckout } from './harness/checkout.js';
+import { toError } from './harness/errors.js';
 import { killProcesses } from './harness/remote.js';
+import type { Results, RowResult } from './harness/results.js';
+import type { Context, Row } from './harness/row.js';
 import { Stores } from './harness/stores.js';
+import type { Options } from './options.js';
 import { installPeers } from './peers/install.js';
-import { format } from './report/format.js';
+import { formatRate } from './report/format.js';
 import { Progress } from './report/progress.js';
 
 /** Runs the chosen rows. One that fails is reported as such, and the others still run. */
-export async function runRows(options) {
+export async function runRows(options: Options): Promise<Results> {
   const { rows, includes, seconds, warmup, repeats } = options;
   const contenders = rows.flatMap((row) => row.contenders ?? []).filter(includes);
   const peers = contenders.some((each) => each.installed) ? installPeers() : {};
@@ -22,7 +26,7 @@ export async function runRows(options) {
 
   const stores = new Stores(folder);
   const progress = new Progress(rows.length);
-  const results = [];
+  const results: RowResult[] = [];
   for (const row of rows) {
     const result = await runRow(row, { ...options, folder, stores, progress: (doing) => progress.step(row, doing) });
     stores.removeCopies();
@@ -31,6 +35,7 @@ export async function runRows(options) {
   }
   const shown = new Set(results.flatMap((row) => row.contenders ?? []).map((each) => each.name));
   const noted = contenders.filter((each) => each.note && shown.has(each.name));
+  const { version }: { version: string } = JSON.parse(readFileSync(inCheckout('package.json'), 'utf8'));
   return {
     date: new Date().toISOString(),
     machine: {
@@ -41,7 +46,7 @@ export async function runRows(options) {
     },
     versions: {
       Node: process.versions.node,
-      readu: JSON.parse(readFileSync(inCheckout('package.json'), 'utf8')).version,
+      readu: version,
       ...peers,
     },
     method: { seconds, warmup, repeats },
@@ -50,18 +55,18 @@ export async function runRows(options) {
   };
 }
 
-async function runRow(row, context) {
-  const { name, title, headline } = row;
+async function runRow(row: Row, context: Context): Promise<RowResult> {
+  const { name, title, headline, oneOff } = row;
   try {
-    const result = { name, title, headline, figures: [], ...(await row.run(context)) };
+    const result = { name, title, headline, oneOff, figures: [], ...(await row.run(context)) };
     return Object.keys(context.overrides).length > 0 ? asChanged(result, context.overrides) : result;
   } catch (error) {
-    return { name, title, figures: [], error: error.message };
+    return { name, title, figures: [], error: toError(error).message };
   }
 }
 
 /** A title and a target hold only for the workload that they were written for. */
-function asChanged(result, overrides) {
+function asChanged(result: RowResult, overrides: Context['overrides']): RowResult {
   const changes = Object.entries(overrides).map((change) => change.join(' '));
   const title = `${result.name}: ${changes.join(', ')}`;
   const figures = result.figures.map(({ target, met, ...rest }) => ({
@@ -71,8 +76,8 @@ function asChanged(result, overrides) {
   return { ...result, title, figures };
 }
 
-function outcomeOf({ error, skipped, contenders }) {
+function outcomeOf({ error, skipped, contenders, oneOff }: RowResult): string {
   if (error) return `FAILED: ${error}`;
   if (skipped) return `skipped: ${skipped}`;
-  return contenders?.map((each) => `${each.name} ${format(each.perSecond.median, '/s')}`).join(', ') ?? 'done';
+  return contenders?.map((each) => `${each.name} ${formatRate(each.perSecond.median, oneOff)}`).join(', ') ?? 'done';
 }

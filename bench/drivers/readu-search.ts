@@ -1,10 +1,15 @@
 import { open } from 'readu';
-import { orderOf } from '../harness/orders.js';
-import { idOf } from '../harness/records.js';
+import { idOf } from '../harness/ids.js';
+import { type OrderStore, orderOf, type SearchJob } from '../harness/orders.js';
+
+/** No public call gives the memory of the indexes, so this looks into what `share` hands to a thread. */
+interface Handle {
+  store: { secondary: SharedArrayBuffer };
+}
 
 const BATCH = 5000;
 
-export async function connect(job) {
+export async function connect(job: SearchJob): Promise<OrderStore> {
   const db = await open(job.path, { durability: 'os', cacheBytes: job.cacheBytes });
   await db.createFile('ORDERS', { type: 'hashed', ifNotExists: true });
   const session = await db.session();
@@ -32,7 +37,7 @@ export async function connect(job) {
       await orders.write(id, record.replace([2], record.number(2) + 1));
     },
     /** The shared memory of the indexes, with the room that it keeps for growth. */
-    indexBytes: () => db.share().handle.store.secondary.byteLength,
+    indexBytes: () => (db.share().handle as unknown as Handle).store.secondary.byteLength,
     close: () => db.close(),
   };
 }

@@ -1,19 +1,33 @@
-import { attach, DynArray, open } from 'readu';
-import { COUNTER_FIELD, idOf, makeRecord } from '../harness/records.js';
+import {
+  attach,
+  type Database,
+  DynArray,
+  type File,
+  open,
+  type Session,
+  type SharedDatabase,
+  type SharedFile,
+} from 'readu';
+import type { Connection, Job, Operations } from '../harness/driver.js';
+import { IDS } from '../harness/ids.js';
+import { COUNTER_FIELD, FILE, makeRecord } from '../harness/records.js';
 
-export const FILE = 'PARTS';
-
-export function openDatabase({ path, location = path, durability, cacheBytes }) {
-  return open(location, { durability, cacheBytes });
+export interface Loaded {
+  loadMs: number;
 }
 
-export async function writeAll(file, { records, recordBytes }, countOf) {
+export function openDatabase({ path, location = path, durability, cacheBytes, noOptions }: Job): Promise<Database> {
+  return noOptions ? open(location) : open(location, { durability, cacheBytes });
+}
+
+export async function writeAll(file: File, { records, recordBytes, ids }: Job, countOf?: (key: number) => number) {
+  const { idOf } = IDS[ids];
   for (let key = 0; key < records; key++) {
     await file.write(idOf(key), DynArray.fromBytes(makeRecord(key, recordBytes, countOf?.(key))));
   }
 }
 
-export async function load(job) {
+export async function load(job: Job): Promise<Loaded> {
   const db = await openDatabase(job);
   await db.createFile(FILE, { type: job.fileType, ifNotExists: true });
   const file = await (await db.session()).open(FILE);
@@ -24,7 +38,7 @@ export async function load(job) {
   return { loadMs };
 }
 
-export async function connect(job, shared) {
+export async function connect(job: Job, shared?: SharedDatabase): Promise<Connection> {
   const db = await (shared ? attach(shared) : openDatabase(job));
   return {
     async session() {
@@ -41,10 +55,10 @@ export async function connect(job, shared) {
   };
 }
 
-const counterOf = (record) => Number(record.get(COUNTER_FIELD));
-const added = (record, amount) => record.replace([COUNTER_FIELD], counterOf(record) + amount);
+const counterOf = (record: DynArray) => Number(record.get(COUNTER_FIELD));
+const added = (record: DynArray, amount: number) => record.replace([COUNTER_FIELD], counterOf(record) + amount);
 
-function sharedOperations(file) {
+function sharedOperations(file: SharedFile): Partial<Operations> {
   return {
     async read(id) {
       return counterOf((await file.read(id)).record);
@@ -54,7 +68,7 @@ function sharedOperations(file) {
   };
 }
 
-function operations(session, file) {
+function operations(session: Session, file: File): Operations {
   return {
     async read(id) {
       return counterOf((await file.read(id)).record);

@@ -4,24 +4,26 @@ const BUCKETS = 2 ** (31 - DROPPED_BITS);
 const float = new Float32Array(1);
 const bits = new Uint32Array(float.buffer);
 
+/** What is left of a histogram that came from another thread. */
+export type Counts = Pick<Histogram, 'counts' | 'max'>;
+
 export class Histogram {
   counts = new Uint32Array(BUCKETS);
   max = 0;
 
-  add(value) {
+  add(value: number): void {
     float[0] = value;
     this.counts[bits[0] >>> DROPPED_BITS]++;
     if (value > this.max) this.max = value;
   }
 
-  /** Takes a histogram or the plain copy of one that came from another thread. */
-  merge({ counts, max }) {
+  merge({ counts, max }: Counts): void {
     for (let bucket = 0; bucket < BUCKETS; bucket++) this.counts[bucket] += counts[bucket];
     this.max = Math.max(this.max, max);
   }
 
   /** The middle of the bucket that holds the given fraction of the values. */
-  quantile(fraction) {
+  quantile(fraction: number): number {
     let remaining = Math.max(1, fraction * this.counts.reduce((total, count) => total + count));
     const bucket = this.counts.findIndex((count) => {
       remaining -= count;

@@ -1,14 +1,18 @@
 import { Histogram } from './histogram.js';
+import { moduleAt } from './modules.js';
 import { callAll, withProcesses } from './remote.js';
+import type { Run } from './results.js';
+import type { Context } from './row.js';
 import { slowestShare, sum } from './statistics.js';
+import type { Store } from './stores.js';
 import { sharedNow } from './system.js';
 
-const PROCESS = new URL('./process.js', import.meta.url);
+const PROCESS = moduleAt<typeof import('./process.js')>('./process.js', import.meta.url);
 /** Time for the order to start to reach every worker. */
 const START_DELAY_MS = 20;
 
 /** One run of one contender, in fresh processes. It throws if the totals are wrong afterwards. */
-export async function measure(store, round, { seconds, warmup, launch }) {
+export async function measure(store: Store, round: number, { seconds, warmup, launch }: Context): Promise<Run> {
   const job = { ...store.job, round };
   const limitSeconds = 120 + seconds + warmup + job.records / 10_000;
   const reports = await withProcesses(job.processes, PROCESS, { ...launch, limitSeconds }, async (processes) => {

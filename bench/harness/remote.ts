@@ -1,32 +1,55 @@
 import { spawn } from 'node:child_process';
+import type { EventEmitter } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
+import type { ModuleUrl } from './modules.js';
+
+export type Request = { module: string; name: string; args: unknown[] } | 'end';
+export type Reply = { result?: unknown; error?: Error };
+export type ArgumentsOf<Export> = Export extends (...args: infer Args) => unknown ? Args : never;
+export type ResultOf<Export> = Export extends (...args: never) => infer Result ? Awaited<Result> : never;
+
+/** How a process is started. */
+export interface Launch {
+  nodeArgs?: string[];
+  /** A command to run Node under. */
+  wrap?: string[];
+  limitSeconds?: number;
+}
 
 const ENTRY = new URL('./remote-entry.js', import.meta.url);
-const children = new Set();
+const children = new Set<{ kill(): void }>();
 
 /** A fresh process or thread that runs a module's exported functions, one call at a time. */
-class Remote {
-  #module;
-  #send;
-  #pending;
-  #failure;
+export class Remote<Exports> {
+  readonly exited: Promise<void>;
+  readonly kill: () => void;
+  readonly #module: string;
+  readonly #send: (request: Request) => void;
+  #pending?: { resolve(result: unknown): void; reject(error: Error): void };
+  #failure?: Error;
 
-  constructor(module, emitter, send) {
-    this.#module = String(module);
+  constructor(module: ModuleUrl<Exports>, emitter: EventEmitter, send: (request: Request) => void, kill: () => void) {
+    this.#module = module;
     this.#send = send;
-    const fail = (error) => {
+    this.kill = kill;
+    const fail = (error: Error) => {
       this.#failure ??= error;
       this.#pending?.reject(this.#failure);
     };
-    emitter.on('message', ({ result, error }) => (error ? fail(error) : this.#pending.resolve(result)));
+    emitter.on('message', ({ result, error }: Reply) => (error ? fail(error) : this.#pending?.resolve(result)));
     this.exited = new Promise((resolve) => {
-      emitter.on('error', (error) => resolve(fail(error)));
-      emitter.on('exit', (code, signal) => resolve(fail(new Error(`a worker ended with ${signal ?? `code ${code}`}`))));
+      emitter.on('error', (error: Error) => resolve(fail(error)));
+      emitter.on('exit', (code: number, signal?: string) =>
+        resolve(fail(new Error(`a worker ended with ${signal ?? `code ${code}`}`))),
+      );
     });
   }
 
-  call(name, ...args) {
+  call<Name extends keyof Exports & string>(
+    name: Name,
+    ...args: ArgumentsOf<Exports[Name]>
+  ): Promise<ResultOf<Exports[Name]>> {
     if (this.#failure) return Promise.reject(this.#failure);
     return new Promise((resolve, reject) => {
       this.#pending = { resolve, reject };
@@ -35,35 +58,45 @@ class Remote {
   }
 
   /** Lets it exit in order, which is when it writes its profile. */
-  async end() {
-    this.#send({});
+  async end(): Promise<void> {
+    this.#send('end');
     await this.exited;
   }
 }
 
-export function startThread(module) {
+export function startThread<Exports>(module: ModuleUrl<Exports>): Remote<Exports> {
   const worker = new Worker(ENTRY);
-  return new Remote(module, worker, (message) => worker.postMessage(message));
+  const send = (request: Request) => worker.postMessage(request);
+  return new Remote(module, worker, send, () => worker.terminate());
 }
 
-function startProcess(module, { nodeArgs = [], wrap = [] }) {
-  const [command, ...args] = [...wrap, process.execPath, ...nodeArgs, fileURLToPath(ENTRY)];
+export function commandLine(script: URL, { nodeArgs = [], wrap = [] }: Launch): string[] {
+  return [...wrap, process.execPath, ...nodeArgs, fileURLToPath(script)];
+}
+
+function startProcess<Exports>(module: ModuleUrl<Exports>, launch: Launch): Remote<Exports> {
+  const [command, ...args] = commandLine(ENTRY, launch);
   // Standard output is kept for the tables.
   const child = spawn(command, args, { stdio: ['ignore', 2, 2, 'ipc'], serialization: 'advanced' });
   // A send can only fail because the child ended, which `exited` reports.
-  const remote = new Remote(module, child, (message) => child.send(message, () => {}));
-  remote.kill = () => child.kill('SIGKILL');
+  const send = (request: Request) => child.send(request, () => {});
+  const remote = new Remote(module, child, send, () => child.kill('SIGKILL'));
   children.add(remote);
   remote.exited.then(() => children.delete(remote));
   return remote;
 }
 
 /** Runs `body` with fresh processes, and leaves none behind if it fails or outlasts `limitSeconds`. */
-export async function withProcesses(count, module, launch, body) {
+export async function withProcesses<Exports, Result>(
+  count: number,
+  module: ModuleUrl<Exports>,
+  launch: Launch,
+  body: (remotes: Remote<Exports>[]) => Promise<Result>,
+): Promise<Result> {
   const remotes = Array.from({ length: count }, () => startProcess(module, launch));
   const { limitSeconds = 900 } = launch;
-  let timer;
-  const limit = new Promise((_, reject) => {
+  let timer: NodeJS.Timeout | undefined;
+  const limit = new Promise<never>((_, reject) => {
     timer = setTimeout(() => reject(new Error(`no result after ${limitSeconds} s`)), limitSeconds * 1000);
   });
   try {
@@ -77,17 +110,28 @@ export async function withProcesses(count, module, launch, body) {
 }
 
 /** Calls one exported function of a module in a fresh process. */
-export function callInProcess(module, name, args, launch = {}) {
+export function callInProcess<Exports, Name extends keyof Exports & string>(
+  module: ModuleUrl<Exports>,
+  name: Name,
+  args: ArgumentsOf<Exports[Name]>,
+  launch: Launch = {},
+): Promise<ResultOf<Exports[Name]>> {
   return withProcesses(1, module, launch, ([remote]) => remote.call(name, ...args));
 }
 
-export const callAll = (remotes, name, ...args) => Promise.all(remotes.map((remote) => remote.call(name, ...args)));
+export function callAll<Exports, Name extends keyof Exports & string>(
+  remotes: Remote<Exports>[],
+  name: Name,
+  ...args: ArgumentsOf<Exports[Name]>
+): Promise<ResultOf<Exports[Name]>[]> {
+  return Promise.all(remotes.map((remote) => remote.call(name, ...args)));
+}
 
-export function killProcesses() {
+export function killProcesses(): void {
   for (const remote of children) remote.kill();
 }
 
-function stop(remote) {
+function stop<Exports>(remote: Remote<Exports>): Promise<void> {
   remote.kill();
   return remote.exited;
 }

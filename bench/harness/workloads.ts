@@ -1,9 +1,28 @@
 // One step of each workload. A step returns a promise only if the driver does, so a synchronous peer awaits nothing.
-import { setTimeout } from 'node:timers/promises';
-import { firstCount, idOf } from './records.js';
 
-export const WORKLOADS = {
+import { setTimeout } from 'node:timers/promises';
+import type { Job, Operations, Pause } from './driver.js';
+import { IDS } from './ids.js';
+import { firstCount } from './records.js';
+import type { Totals } from './totals.js';
+
+export interface Step {
+  (): unknown;
+  /** Throws if the step's result is wrong. */
+  check?(result: unknown): void;
+}
+
+interface Tools {
+  session: Operations;
+  job: Job;
+  random(): number;
+  nextKey(): number;
+  totals: Totals;
+}
+
+export const WORKLOADS: Record<Job['workload'], (tools: Tools) => Step> = {
   update({ session, job, random, nextKey, totals }) {
+    const { idOf } = IDS[job.ids];
     const pause = pauseOf(job);
     return () => {
       const key = nextKey();
@@ -14,6 +33,7 @@ export const WORKLOADS = {
   },
 
   transfer({ session, job, nextKey, totals }) {
+    const { idOf } = IDS[job.ids];
     const pause = pauseOf(job);
     return () => {
       const from = nextKey();
@@ -28,9 +48,10 @@ export const WORKLOADS = {
     };
   },
 
-  read({ session, nextKey }) {
-    let key;
-    const step = () => {
+  read({ session, job, nextKey }) {
+    const { idOf } = IDS[job.ids];
+    let key: number;
+    const step: Step = () => {
       key = nextKey();
       return session.read(idOf(key));
     };
@@ -40,9 +61,10 @@ export const WORKLOADS = {
     return step;
   },
 
-  lock({ session, nextKey }) {
+  lock({ session, job, nextKey }) {
+    const { idOf } = IDS[job.ids];
     return () => session.lock(idOf(nextKey()));
   },
 };
 
-const pauseOf = ({ holdMs }) => (holdMs > 0 ? () => setTimeout(holdMs) : undefined);
+const pauseOf = ({ holdMs }: Job): Pause | undefined => (holdMs > 0 ? () => setTimeout(holdMs) : undefined);

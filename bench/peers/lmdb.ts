@@ -1,34 +1,23 @@
 import { open } from 'lmdb';
-import { addToCounter, counterOf, idOf, makeRecord } from '../harness/records.js';
-import { oneAtATime, singleWriterOperations } from './operations.js';
+import type { Connection, Job } from '../harness/driver.js';
+import { IDS } from '../harness/ids.js';
+import { addToCounter, counterOf, makeRecord } from '../harness/records.js';
+import { optionsOf } from './lmdb-options.js';
+import { oneAtATime, singleWriterOperations, type Transact } from './operations.js';
 
-function openStore({ path, durability, records, recordBytes, writemap = false }) {
-  return open({
-    path,
-    noSubdir: false,
-    encoding: 'binary',
-    noMemInit: true,
-    mapSize: 2 ** 30 + 4 * records * recordBytes,
-    maxReaders: 1024,
-    noSync: durability === 'os',
-    // So that a commit returns only once it is flushed.
-    overlappingSync: false,
-    useWritemap: writemap,
-  });
-}
-
-export async function load(job) {
-  const db = openStore({ ...job, writemap: false });
+export async function load(job: Job): Promise<void> {
+  const { idOf } = IDS[job.ids];
+  const db = open(optionsOf({ ...job, writemap: false }));
   db.transactionSync(() => {
     for (let key = 0; key < job.records; key++) db.putSync(idOf(key), makeRecord(key, job.recordBytes));
   });
   await db.close();
 }
 
-export function connect(job) {
-  const db = openStore(job);
+export function connect(job: Job): Connection {
+  const db = open(optionsOf(job));
   const inTurn = oneAtATime();
-  const transact = job.batched ? (body) => db.transaction(body) : (body) => db.transactionSync(body);
+  const transact: Transact = job.batched ? (body) => db.transaction(body) : (body) => db.transactionSync(body);
   const operations = singleWriterOperations({
     counterOf,
     addToCounter,

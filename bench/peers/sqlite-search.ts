@@ -1,9 +1,11 @@
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { orderOf } from '../harness/orders.js';
-import { idOf } from '../harness/records.js';
+import { idOf } from '../harness/ids.js';
+import { type Order, type OrderStore, orderOf, type SearchJob } from '../harness/orders.js';
 
-export function connect(job) {
+type OrderRow = [id: string, ...Order];
+
+export function connect(job: SearchJob): OrderStore {
   const db = new Database(join(job.path, 'orders.db'));
   db.pragma('journal_mode = WAL');
   db.pragma('synchronous = NORMAL');
@@ -12,10 +14,10 @@ export function connect(job) {
   db.pragma('wal_autocheckpoint = 30000');
   db.exec('CREATE TABLE IF NOT EXISTS orders (id TEXT PRIMARY KEY, CUST TEXT, PLACED INTEGER, rest TEXT)');
   const selects = Object.fromEntries(
-    ['CUST', 'PLACED'].map((name) => [name, db.prepare(`SELECT * FROM orders WHERE ${name} = ?`).raw()]),
+    ['CUST', 'PLACED'].map((name) => [name, db.prepare<OrderRow>(`SELECT * FROM orders WHERE ${name} = ?`).raw()]),
   );
   const [begin, commit] = ['BEGIN IMMEDIATE', 'COMMIT'].map((sql) => db.prepare(sql));
-  const read = db.prepare('SELECT * FROM orders WHERE id = ?').raw();
+  const read = db.prepare<OrderRow>('SELECT * FROM orders WHERE id = ?').raw();
   const write = db.prepare('UPDATE orders SET PLACED = ? WHERE id = ?');
   return {
     load() {

@@ -1,26 +1,14 @@
-import { join } from 'node:path';
 import Database from 'better-sqlite3';
-import { idOf, keyOf, makeRecord } from '../harness/records.js';
+import type { Connection, Job, Visit } from '../harness/driver.js';
+import { IDS } from '../harness/ids.js';
+import { makeRecord } from '../harness/records.js';
 import { oneAtATime, singleWriterOperations } from './operations.js';
+import { addToCounter, asText, counterOf, fileOf, SELECT } from './sqlite-table.js';
 
-// better-sqlite3 hands over text faster than a blob, so an ASCII character stands for the attribute mark.
-const MARK = '\x1e';
-const asText = (record) => record.latin1Slice().replaceAll('\xfe', MARK);
+const openFile = (job: Job) => new Database(fileOf(job), { timeout: 600_000 });
 
-function counterOf(record) {
-  const start = record.indexOf(MARK) + 1;
-  return Number(record.slice(start, record.indexOf(MARK, start)));
-}
-
-function addToCounter(record, amount) {
-  const start = record.indexOf(MARK) + 1;
-  const end = record.indexOf(MARK, start);
-  return record.slice(0, start) + (Number(record.slice(start, end)) + amount) + record.slice(end);
-}
-
-const openFile = ({ path }) => new Database(join(path, 'parts.db'), { timeout: 600_000 });
-
-export function load(job) {
+export function load(job: Job): void {
+  const { idOf } = IDS[job.ids];
   const db = openFile(job);
   // Each commit writes a whole page to the WAL, so a page of a few records is the fastest.
   db.pragma(`page_size = ${Math.min(65_536, Math.max(1024, 2 ** Math.ceil(Math.log2(job.recordBytes * 5))))}`);
@@ -33,7 +21,7 @@ export function load(job) {
   db.close();
 }
 
-export function connect(job) {
+export function connect(job: Job): Connection {
   const db = openFile(job);
   db.pragma(`synchronous = ${job.durability === 'disk' ? 'FULL' : 'NORMAL'}`);
   db.pragma(`cache_size = -${Math.ceil(job.cacheBytes / 1024)}`);
@@ -42,9 +30,9 @@ export function connect(job) {
   // Rare checkpoints save flushes. Where each commit is flushed, a short WAL that is soon reused flushes faster.
   db.pragma(`wal_autocheckpoint = ${job.durability === 'disk' ? 1000 : 30_000}`);
   const [begin, commit] = ['BEGIN IMMEDIATE', 'COMMIT'].map((sql) => db.prepare(sql));
-  const select = db.prepare('SELECT record FROM parts WHERE id = ?').pluck();
+  const select = db.prepare<string>(SELECT).pluck();
   const update = db.prepare('UPDATE parts SET record = ? WHERE id = ?');
-  const get = (id) => select.get(id);
+  const get = (id: string) => select.get(id);
   const inTurn = oneAtATime();
   const operations = singleWriterOperations({
     counterOf,
@@ -64,8 +52,9 @@ export function connect(job) {
         commit.run();
       }),
   });
-  function readAll(visit) {
-    const all = db.prepare('SELECT id, record FROM parts ORDER BY id').raw();
+  function readAll(visit: Visit): void {
+    const { keyOf } = IDS[job.ids];
+    const all = db.prepare<[string, string]>('SELECT id, record FROM parts ORDER BY id').raw();
     for (const [id, record] of all.iterate()) visit(keyOf(id), counterOf(record));
   }
   return { session: () => ({ ...operations, readAll }), close: () => void db.close() };

@@ -1,33 +1,37 @@
-import { describeMachine, format, formatTarget } from './format.js';
+import type { Figure } from '../harness/figure.js';
+import type { Results, RowResult } from '../harness/results.js';
+import { describeMethod, describeProblems, format, formatRate, formatTarget } from './format.js';
+import { layOut } from './layout.js';
 
-/** The results as text for a terminal, or as Markdown. */
-export function renderTables(results, { markdown = false } = {}) {
-  const { rows, method, notes } = results;
-  const table = (heads, lines, textColumns) => lines.length > 0 && layOut([heads, ...lines], textColumns, markdown);
+const table = (heads: string[], lines: string[][], textColumns: number[]) =>
+  lines.length > 0 && layOut([heads, ...lines], textColumns);
+
+/** All the results, with their targets, as text for a terminal. */
+export function renderTables(results: Results): string {
+  const { rows, notes } = results;
   const figures = rows.flatMap((row) => row.figures);
   const targets = figures.filter((each) => each.target);
   const details = ['Row', 'Contender', 'Per second', 'Range', 'Runs', 'p50', 'p99', 'Max', 'Slowest', 'Memory'];
   return [
-    `${describeMachine(results).join('. ')}.\nEach run is ${method.seconds} s after ${method.warmup} s of warm-up.`,
+    describeMethod(results),
     table(details, rows.flatMap(detailLines), [0, 1]),
     Object.entries(notes)
       .map(([name, note]) => `- ${name}: ${note}`)
       .join('\n'),
     table(
       ['Workload', 'readu', 'Fastest peer', 'Its rate', 'Ratio', 'Target', 'Result'],
-      figures.filter((each) => each.versus).map(ratioLine),
+      rows.flatMap(ratioLines),
       [0, 2, 6],
     ),
     table(['Measurement', 'Value', 'Target', 'Result'], figures.filter((each) => !each.versus).map(figureLine), [0, 3]),
     targets.length > 0 && `${targets.filter((each) => each.met).length} of ${targets.length} targets met.`,
-    ...rows.filter((row) => row.skipped).map((row) => `Row ${row.name} was skipped: ${row.skipped}`),
-    ...rows.filter((row) => row.error).map((row) => `Row ${row.name} FAILED: ${row.error}`),
+    ...describeProblems(results),
   ]
     .filter(Boolean)
     .join('\n\n');
 }
 
-function detailLines({ name, contenders = [] }) {
+function detailLines({ name, contenders = [] }: RowResult): string[][] {
   return contenders.map((each, index) => [
     index === 0 ? name : '',
     each.name,
@@ -40,25 +44,16 @@ function detailLines({ name, contenders = [] }) {
   ]);
 }
 
-function figureLine(figure) {
+function figureLine(figure: Figure): string[] {
   const verdict = figure.met ? 'met' : 'MISSED';
   return [figure.label, format(figure.value, figure.unit), formatTarget(figure), figure.target ? verdict : ''];
 }
 
-function ratioLine(figure) {
-  const [label, ...rest] = figureLine(figure);
-  const { ours, peer, peerName } = figure.versus;
-  return [label, format(ours, '/s'), peerName, format(peer, '/s'), ...rest];
-}
-
-function layOut(lines, textColumns, markdown) {
-  const widths = lines[0].map((_, column) => Math.max(...lines.map((line) => line[column].length)));
-  const isText = (column) => textColumns.includes(column);
-  const pad = (cell, column) => (isText(column) ? cell.padEnd(widths[column]) : cell.padStart(widths[column]));
-  const rule = widths.map((width, column) => '-'.repeat(width - 1) + (markdown && !isText(column) ? ':' : '-'));
-  const join = (cells) => (markdown ? `| ${cells.join(' | ')} |` : cells.join('  ').trimEnd());
-  return lines
-    .toSpliced(1, 0, rule)
-    .map((line) => join(line.map(pad)))
-    .join('\n');
+function ratioLines({ figures, oneOff }: RowResult): string[][] {
+  return figures.flatMap((figure) => {
+    if (!figure.versus) return [];
+    const [label, ...rest] = figureLine(figure);
+    const { ours, peer, peerName } = figure.versus;
+    return [[label, formatRate(ours, oneOff), peerName, formatRate(peer, oneOff), ...rest]];
+  });
 }

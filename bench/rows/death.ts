@@ -1,26 +1,30 @@
 import { setTimeout } from 'node:timers/promises';
 import { lmdbSync, readu, sqlite } from '../contenders.js';
-import { DEFAULTS, jobOf } from '../harness/compare.js';
-import { figure } from '../harness/figure.js';
-import { callAll, withProcesses } from '../harness/remote.js';
+import { jobOf } from '../harness/compare.js';
+import { type Figure, figure } from '../harness/figure.js';
+import { moduleAt } from '../harness/modules.js';
+import { callAll, type Launch, withProcesses } from '../harness/remote.js';
+import type { Row } from '../harness/row.js';
+import { allBut, DEFAULTS } from '../harness/settings.js';
 import { spread } from '../harness/statistics.js';
+import type { Store } from '../harness/stores.js';
 import { sharedNow } from '../harness/system.js';
 
-const PARTY = new URL('./death-party.js', import.meta.url);
+const PARTY = moduleAt<typeof import('./death-party.js')>('./death-party.js', import.meta.url);
 const contenders = [readu, lmdbSync, sqlite];
 const title = "From a holder's SIGKILL to the waiter's grant";
 
-export const death = {
+export const death: Row = {
   name: 'death',
   title,
   contenders,
-  fixed: Object.keys(DEFAULTS).filter((name) => name !== 'durability'),
+  fixed: allBut('durability'),
   async run(context) {
     const settings = { ...DEFAULTS, records: 100, ...context.overrides };
-    const figures = [];
+    const figures: Figure[] = [];
     for (const contender of contenders.filter(context.includes)) {
       const store = await context.stores.make(jobOf(contender, settings));
-      const runs = [];
+      const runs: number[] = [];
       while (runs.length < context.repeats) {
         context.progress(`round ${runs.length + 1} of ${context.repeats}, ${contender.name}`);
         runs.push(await killHolder(store, context.launch));
@@ -33,7 +37,7 @@ export const death = {
   },
 };
 
-async function killHolder(store, launch) {
+async function killHolder(store: Store, launch: Launch): Promise<number> {
   const delay = await withProcesses(2, PARTY, { ...launch, wrap: [], limitSeconds: 60 }, async ([holder, waiter]) => {
     await callAll([holder, waiter], 'connect', store.job);
     await holder.call('holdForever');

@@ -1,20 +1,31 @@
 // The steps of the search row, for one contender's store. Each gives milliseconds, unless it says otherwise.
+
 import { mkdirSync } from 'node:fs';
-import { customerOf, customersOf, expectCount, scattered, timeCalls } from '../harness/orders.js';
-import { idOf } from '../harness/records.js';
+import { idOf } from '../harness/ids.js';
+import { importModule } from '../harness/modules.js';
+import {
+  customerOf,
+  customersOf,
+  expectCount,
+  type OrderField,
+  type OrderStore,
+  type SearchJob,
+  scattered,
+  timeCalls,
+} from '../harness/orders.js';
 
 /** readu's indexes take in writes when they are next used, so an update's cost includes its share of that. */
 const UPDATES_BETWEEN_LOOKUPS = 1000;
 
-let job;
-let store;
-let nextCustomer;
+let job: SearchJob;
+let store: OrderStore;
+let nextCustomer: () => number;
 
-export async function load(given) {
+export async function load(given: SearchJob): Promise<void> {
   job = given;
   nextCustomer = scattered(customersOf(job));
   mkdirSync(job.path);
-  store = await (await import(job.driver)).connect(job);
+  store = await (await importModule(job.driver)).connect(job);
   await store.load();
 }
 
@@ -27,20 +38,20 @@ function lookUpOne() {
 
 export const lookUp = () => timeCalls(job, lookUpOne);
 
-export async function createIndex(name) {
+export async function createIndex(name: OrderField): Promise<number> {
   const began = performance.now();
   await store.createIndex(name);
   return performance.now() - began;
 }
 
-export async function build() {
+export async function build(): Promise<number> {
   const ms = await createIndex('CUST');
   await lookUpOne();
   await store.dropIndex('CUST');
   return ms;
 }
 
-export async function update() {
+export async function update(): Promise<number> {
   const nextKey = scattered(job.records);
   const round = async () => {
     for (let count = 0; count < UPDATES_BETWEEN_LOOKUPS; count++) {
@@ -54,15 +65,15 @@ export async function update() {
 }
 
 /** In bytes. */
-export const indexBytes = () => store.indexBytes();
+export const indexBytes = () => store.indexBytes?.() ?? Number.NaN;
 
 export const close = () => store.close();
 
 /** In a new process: the time to open the store, and then that of its first look-up. */
-export async function reopen(given) {
+export async function reopen(given: SearchJob): Promise<number[]> {
   job = given;
   nextCustomer = scattered(customersOf(job));
-  const { connect } = await import(job.driver);
+  const { connect } = await importModule(job.driver);
   const began = performance.now();
   store = await connect(job);
   const opened = performance.now();

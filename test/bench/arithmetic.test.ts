@@ -2,8 +2,9 @@ import { DynArray } from 'readu';
 import { expect, test } from 'vitest';
 import { figure } from '../../bench/build/harness/figure.js';
 import { Histogram } from '../../bench/build/harness/histogram.js';
+import { IDS } from '../../bench/build/harness/ids.js';
 import { keyChooser, seededRandom } from '../../bench/build/harness/keys.js';
-import { addToCounter, idOf, keyOf, makeRecord } from '../../bench/build/harness/records.js';
+import { addToCounter, makeRecord } from '../../bench/build/harness/records.js';
 import { slowestShare, spread } from '../../bench/build/harness/statistics.js';
 
 test('the peers and readu make the same change to the same record', () => {
@@ -12,7 +13,21 @@ test('the peers and readu make the same change to the same record', () => {
   const changed = addToCounter(makeRecord(12_345, 200), -346);
   expect(changed).toHaveLength(200);
   expect(new Uint8Array(changed)).toEqual(record.replace([2], 1_500_011_999).toBytes());
-  expect(keyOf(idOf(99_999_999))).toBe(99_999_999);
+});
+
+test.each(['short', 'uuid'])('a %s id gives back its key, also from the start of an entry in a log', (shape) => {
+  const { idOf, keyOf } = IDS[shape];
+  for (const key of [0, 1, 999, 1000, 12_345, 99_999_999]) {
+    expect(keyOf(idOf(key))).toBe(key);
+    expect(keyOf(idOf(key).padEnd(16).slice(0, 16))).toBe(key);
+  }
+});
+
+test('UUIDs have the shape of version 4, and differ at both ends', () => {
+  const ids = Array.from({ length: 1000 }, (_, key) => IDS.uuid.idOf(key));
+  expect(ids.filter((id) => !/^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/.test(id))).toEqual([]);
+  expect(new Set(ids.map((id) => id.slice(0, 4))).size).toBe(1000);
+  expect(new Set(ids.map((id) => id.slice(-8))).size).toBe(1000);
 });
 
 test('a counter that transfers take below its first value keeps its width', () => {

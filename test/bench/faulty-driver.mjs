@@ -1,6 +1,6 @@
 // The benchmark's readu driver, with the fault that the job names.
 import { connect as connectSoundly } from '../../bench/build/drivers/readu.js';
-import { idOf } from '../../bench/build/harness/records.js';
+import { idOf } from '../../bench/build/harness/ids.js';
 
 export { load } from '../../bench/build/drivers/readu.js';
 

@@ -10,9 +10,9 @@ const folder = mkdtempSync(join(tmpdir(), 'readu-bench-test-'));
 const stores = new Stores(folder);
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
-function runWith(fault, workload = 'update') {
-  const contenders = [{ name: 'faulty', role: 'ours', driver: new URL('./faulty-driver.mjs', import.meta.url) }];
-  const row = comparison({ name: 'row', title: 'Row', settings: { records: 50, workload, fault }, contenders });
+function runWith(fault, workload = 'update', ids = 'short') {
+  const contenders = [{ name: 'faulty', role: 'ours', driver: new URL('./faulty-driver.mjs', import.meta.url).href }];
+  const row = comparison({ name: 'row', title: 'Row', settings: { records: 50, workload, ids, fault }, contenders });
   return row.run({ stores, seconds: 0.02, warmup: 0, repeats: 1, includes: () => true, progress() {} });
 }
 
@@ -30,9 +30,13 @@ describe('the check after every run', () => {
   ])('fails a store that once %s', async (fault, workload, message) => {
     await expect(runWith(fault, workload)).rejects.toThrow(message);
   });
+
+  test('fails a store with UUIDs that once loses an update', async () => {
+    await expect(runWith('loses an update', 'update', 'uuid')).rejects.toThrow('wrong totals: the updates add up');
+  });
 });
 
 test("a read that gives another record's field fails", () => {
-  const step = WORKLOADS.read({ session: { read: () => 1_000_000_008 }, nextKey: () => 7 });
+  const step = WORKLOADS.read({ session: { read: () => 1_000_000_008 }, job: { ids: 'short' }, nextKey: () => 7 });
   expect(() => step.check(step())).toThrow('a read of P0000007 gave 1000000008');
 });
