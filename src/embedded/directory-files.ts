@@ -210,7 +210,7 @@ export class DirectoryFiles extends DirectoryReader {
 
   private async install(staging: Staging, ...checks: Check[]): Promise<void> {
     // A pending write that was retired must not come back after a power cut to hide this one.
-    if (this.durable) await this.core.store.flush();
+    if (this.durable && !this.core.store.isFlushed) await this.core.store.flush();
     for (const check of checks) check();
     await staging.install();
   }

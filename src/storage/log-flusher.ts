@@ -7,13 +7,15 @@ import { MOST_INLINE_BYTES } from './flush-pace.js';
 import { GroupFlush } from './group-flush.js';
 import type { Integrity } from './integrity.js';
 import type { LogFollower } from './log-follower.js';
-import { FIRST_FRAME, hasMark, hasTail, markAt, redirty, type Segments, sizeInPlace } from './segments.js';
+import { FIRST_FRAME, hasMark, hasTail, markAt, redirty, type Segment, type Segments, sizeInPlace, spareOf } from './segments.js';
 import { isBefore, type LogPosition, type Mark, positionAt, State } from './store-layout.js';
 import { Witness } from './watermark.js';
 
 /** One thread's flushes of the log. */
 export class LogFlusher {
   private readonly flushes = new GroupFlush((isLone) => this.flushNow(isLone));
+  /** By descriptor. */
+  private readonly inUse = new Map<number, Promise<void>>();
   private folderFlushedFor = 0;
   private readonly witness: Witness;
 
@@ -27,24 +29,31 @@ export class LogFlusher {
     memory.closeListeners.push(this.witness.close);
   }
 
+  /** Whether a flush would have nothing to do. */
+  get isFlushed(): boolean {
+    const { memory } = this;
+    const isDone = (): boolean => !isBefore(this.flushed, positionAt(memory.words, State.segment));
+    return memory.run(() => !memory.words[State.failed] && memory.words[State.loaded] !== 0 && isDone());
+  }
+
   request(): Promise<void> {
     return this.flushes.request();
   }
 
+  /** It awaits nothing before the system call unless it must, so that other writers can work meanwhile. */
   private async flushNow(isLone: boolean): Promise<void> {
     const { memory, segments } = this;
     refuseAfterFailedFlush(memory);
-    const [from, to] = await this.underLatch(() => {
-      this.follower.dropStaleFiles();
-      if (!memory.words[State.loaded]) this.follower.catchUp();
-      return [this.flushed, positionAt(memory.words, State.segment)];
-    });
+    const { from, to } = atOnce(() => memory.run(this.unflushed)) ?? (await this.underLatch(this.unflushed));
     if (!isBefore(from, to)) return;
+    const isSmall = from.segment === to.segment && to.offset - from.offset <= MOST_INLINE_BYTES;
     let mark: Mark | undefined;
     let isSuspect = false;
-    const isSmall = from.segment === to.segment && to.offset - from.offset <= MOST_INLINE_BYTES;
     for (let number = Math.max(from.segment, 1); number <= to.segment; number++) {
-      mark = await this.flushSegment(number, number === to.segment ? to.offset : FIRST_FRAME, isLone && isSmall);
+      const hold = (): Segment | undefined => segments.hold(number);
+      const segment = atOnce(hold) ?? (await throughShortage(hold).catch(failFlush));
+      const end = number === to.segment ? to : { segment: number, offset: FIRST_FRAME };
+      mark = segment && (await this.flushSegment(segment, end, isLone && isSmall));
       // One that is gone was flushed by whoever compacted it, unless it was deleted.
       isSuspect ||= !mark;
     }
@@ -69,20 +78,48 @@ export class LogFlusher {
     });
   }
 
-  /** Undefined if the file of that name does not reach that offset. */
-  private async flushSegment(number: number, offset: number, isLone: boolean): Promise<Mark | undefined> {
-    const segment = await throughShortage(() => this.segments.hold(number)).catch(failFlush);
-    if (!segment) return undefined;
+  /** Under the latch. */
+  private readonly unflushed = (): { from: LogPosition; to: Mark } => {
+    const { memory, follower } = this;
+    follower.dropStaleFiles();
+    if (!memory.words[State.loaded]) follower.catchUp();
+    const to = positionAt(memory.words, State.segment);
+    return { from: this.flushed, to: follower.markIfReached(to) ?? to };
+  };
+
+  /** Lets go of the segment afterwards. Undefined if the file of its name does not reach that far. */
+  private async flushSegment(segment: Segment, end: Mark, isLone: boolean): Promise<Mark | undefined> {
     try {
-      await this.flushes.pace.run(isLone, (inline) => disk.flush(segment.fd, inline)).catch(this.failForGood);
+      await this.flushApart(segment, isLone).catch(this.failForGood);
       try {
-        return (sizeInPlace(segment) ?? -1) >= offset ? markAt(segment, offset) : undefined;
+        if ((sizeInPlace(segment) ?? -1) < end.offset) return undefined;
+        return end.tail === undefined ? markAt(segment, end.offset) : end;
       } catch (error) {
         return failFlush(error);
       }
     } finally {
       this.segments.release(segment);
     }
+  }
+
+  /** Linux reports a failed flush once to each descriptor, so two flushes must never share one. */
+  private async flushApart(segment: Segment, isLone: boolean): Promise<void> {
+    const { inUse } = this;
+    const fd = inUse.has(segment.fd) ? spareOf(segment) : segment.fd;
+    if (fd === undefined || inUse.has(fd)) {
+      await inUse.get(segment.fd);
+      return this.flushApart(segment, isLone);
+    }
+    const earlier = inUse.size > 0 ? [...inUse.values()] : undefined;
+    const flush = this.flushes.pace.run(isLone, (inline) => disk.flush(fd, inline));
+    inUse.set(fd, flush);
+    try {
+      await flush;
+    } finally {
+      inUse.delete(fd);
+    }
+    // A descriptor never hears of a failure that was reported before it was opened.
+    if (earlier) await Promise.all(earlier);
   }
 
   /** False if the log has lost what another process had flushed. */
@@ -123,6 +160,15 @@ export class LogFlusher {
     );
     return failFlush(cause, REOPEN);
   };
+}
+
+/** Undefined if it throws. */
+function atOnce<Result>(action: () => Result): Result | undefined {
+  try {
+    return action();
+  } catch {
+    return undefined;
+  }
 }
 
 const REOPEN = '; close the database and open it again';

@@ -12,7 +12,7 @@ import type { RecordCache } from './record-cache.js';
 import type { RecordIndex } from './record-index.js';
 import { FIRST_FRAME, MAX_SEGMENT_BYTES, readSegment, readTail, type Segment, type Segments } from './segments.js';
 import { loadSnapshot } from './snapshot.js';
-import { Gaps, State } from './store-layout.js';
+import { Gaps, type LogPosition, type Mark, State } from './store-layout.js';
 import { readWord } from './words.js';
 
 const READ_BYTES = 262_144;
@@ -66,6 +66,13 @@ export class LogFollower {
     memory.set(State.reachedOffset, offset);
     memory.set(State.reachedMarker, footSeed(segment.marker));
     memory.commit();
+  }
+
+  /** The position with what tells this log from another, if {@link noteReached} has noted that. */
+  markIfReached({ segment, offset }: LogPosition): Mark | undefined {
+    const { words } = this.memory;
+    if (words[State.reachedSegment] !== segment || words[State.reachedOffset] !== offset) return undefined;
+    return { segment, offset, marker: words[State.reachedMarker], tail: words[State.reachedTail] };
   }
 
   /** Files that this thread opened before another thread's load may since have been cut or replaced. */

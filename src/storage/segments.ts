@@ -54,6 +54,8 @@ export interface Segment {
   readonly end: number | undefined;
   /** The table of open segments and each flush under way. The last to let go closes `fd`. */
   users: number;
+  /** See {@link spareOf}. */
+  spareFd: number | undefined;
 }
 
 export function segmentPath(folder: string, number: number): string {
@@ -68,6 +70,20 @@ export function listSegments(folder: string): number[] {
 export function sizeInPlace({ path, inode }: Segment): number | undefined {
   const stats = disk.stat(path);
   return stats && stats.ino === inode ? stats.size : undefined;
+}
+
+/** A second descriptor, for a flush beside another. Undefined if the file cannot be opened again. */
+export function spareOf(segment: Segment): number | undefined {
+  if (segment.spareFd !== undefined) return segment.spareFd;
+  quietly(() => {
+    const fd = disk.open(segment.path, Open.flush);
+    try {
+      if (disk.statOpen(fd).ino === disk.statOpen(segment.fd).ino) segment.spareFd = fd;
+    } finally {
+      if (segment.spareFd === undefined) disk.close(fd);
+    }
+  });
+  return segment.spareFd;
 }
 
 /** See {@link Mark.tail}. */
@@ -225,7 +241,8 @@ export class Segments {
   }
 
   release(segment: Segment): void {
-    if (--segment.users === 0) quietly(() => disk.close(segment.fd));
+    if (--segment.users > 0) return;
+    for (const fd of [segment.fd, segment.spareFd]) if (fd !== undefined) quietly(() => disk.close(fd));
   }
 
   private isInSight(segment: number): boolean {
@@ -256,6 +273,7 @@ export class Segments {
         marker: headers[0]?.marker,
         headerIsWhole: headers.length === 2,
         users: 1,
+        spareFd: undefined,
       };
       this.opened.set(number, segment);
       this.timer ??= everySecond(() => this.closeAll(this.currentNumber()));

@@ -128,6 +128,10 @@ export class Store {
     return this.integrity.isWhole;
   }
 
+  get isFlushed(): boolean {
+    return this.flusher.isFlushed;
+  }
+
   /** Whether the index may lack records, as far as this process has looked. */
   get isIncomplete(): boolean {
     return this.integrity.isIncomplete;

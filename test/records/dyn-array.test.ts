@@ -151,3 +151,14 @@ describe('editing', () => {
   test('a position that needs gigabytes of padding is refused', () =>
     expectError(() => item.replace([2 ** 40], 'x'), 'RECORD_TOO_LARGE'));
 });
+
+test('a number is stored as JavaScript writes it, and a field reads the same by either way to it', () => {
+  const numbers = fc.oneof(fc.nat(2 ** 33), fc.integer(), fc.constantFrom(0, -0, 9, 10, 1e9, 2 ** 32 - 1, 2 ** 32));
+  const fields = fc.array(fc.oneof(fc.string({ maxLength: 30 }), fc.string({ unit: 'grapheme' })), { maxLength: 4 });
+  const property = fc.property(numbers, fields, fc.integer({ min: 1, max: 6 }), (number, texts, field) => {
+    const record = DynArray.from(texts);
+    expect(record.replace([field], number).get(field, 1, 1)).toBe(String(number));
+    expect([record.get(field), record.get(field, 1)]).toEqual([texts[field - 1] ?? '', texts[field - 1] ?? '']);
+  });
+  fc.assert(property, { seed: 15, numRuns: 500 });
+});

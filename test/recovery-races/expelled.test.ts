@@ -73,7 +73,7 @@ test('a transaction that others have finished is not carried out again over a la
 
 test('an unlocked WRITEV to a directory file does not undo one that came while it was stopped', async () => {
   const { context, record, linked } = await withLink();
-  during(context.store, 'flush', async () => {
+  during(disk, 'flush', async () => {
     await expelAndRejoin(context);
     writeFileSync(record, '\ntheirs\n');
   });
