@@ -12,7 +12,7 @@ import { execute, missingMethod, type Stage } from './stage.js';
 import { type Answer, modeOf, type Statement, sharedPart, statement } from './statements.js';
 import { type Step, situationsOf, type Vocabulary } from './steps.js';
 
-/** Rule 10 lets a newcomer overtake a waiter for 2 ms. The next step comes later, so the order is certain. */
+/** Rule 10 lets a session take a record again for 2 ms. The next step comes later, so the order is certain. */
 const OVERTAKING_MS = 2.5;
 /** With no listing, a statement that has been silent this long is taken to wait. */
 const QUIET_MS = 50;

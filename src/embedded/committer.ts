@@ -1,7 +1,6 @@
 import type { Commit, EngineFile, MaybePromise, RecordRef } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import type { LockOwner } from '../locks/client.js';
-import { ConvoyPacer } from '../locks/convoy-pacer.js';
 import { Flag } from '../locks/layout.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
 import type { Context } from './context.js';
@@ -18,7 +17,6 @@ const NO_ITEMS: readonly FrameItem[] = [];
 
 /** Makes one session's commits: the checks before, the write itself, and the releases after. */
 export class Committer {
-  readonly pacer = new ConvoyPacer();
   private readonly durable: boolean;
   /** By file key, how many of the session's commits need its one write pass. */
   private readonly passes = new Map<number, number>();
@@ -65,22 +63,18 @@ export class Committer {
     await this.finish(conditions);
   }
 
-  /** Gives whether a lock went to a waiter in another thread. */
-  release(locks: readonly RecordRef[]): boolean {
-    // Under 'disk' a writer waits for its flush, so it could not use the chance to overtake.
+  release(locks: readonly RecordRef[]): void {
+    // Under 'disk' a writer waits for its flush, so it could not take the record again in time.
     const lazy = !this.durable && locks.length <= 2;
-    let handedOver = false;
-    for (const { file, id } of locks) if (this.context.locks.release(this.owner, file.key, id, lazy)) handedOver = true;
-    return handedOver;
+    for (const { file, id } of locks) this.context.locks.release(this.owner, file.key, id, lazy);
   }
 
   /** The log is flushed in order, so locks can go before the flush: whoever reads this write is flushed after it. */
   private finish(commit: Commit): MaybePromise<void> {
     const { store } = this.context;
     commit.onReleased(commit.release);
-    const handedOver = this.release(commit.release);
+    this.release(commit.release);
     if (this.durable) return store.flush();
-    return this.pacer.afterWrite(handedOver);
   }
 
   private async commitWithDirectories(commit: Commit): Promise<void> {
@@ -105,15 +99,15 @@ export class Committer {
   private commitToLog(commit: Commit, others: readonly FrameItem[], checkAlso?: () => void): MaybePromise<void> {
     // A file cannot be deleted while it has locks, so only an unlocked write needs fresh news of it.
     if (commit.relied.length < commit.changes.length) this.context.store.catchUp();
-    return this.log.write(commit.changes, others, () => {
-      this.checkLocks(commit);
+    return this.log.write(commit.changes, others, (segment) => {
+      this.checkLocks(commit, segment);
       checkAlso?.();
     });
   }
 
-  private checkLocks({ relied }: Commit): void {
+  private checkLocks({ relied }: Commit, segment?: number): void {
     const { locks, store } = this.context;
-    const lost = locks.findLost(this.owner, relied, keyOfFile);
+    const lost = locks.findLost(this.owner, relied, keyOfFile, segment);
     if (!lost && locks.isMember) return;
     // The lock files go with the folder, which is then the better reason.
     if (!locks.isMember) store.survey();

@@ -1,7 +1,7 @@
 import type { Change, MaybePromise } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import { yieldToLoop } from '../os/clock.js';
-import type { Place, Unchanged } from '../storage/appender.js';
+import type { LockCheck, Place, Unchanged } from '../storage/appender.js';
 import { type FrameItem, ItemKind } from '../storage/frame.js';
 import type { Core } from './core.js';
 import { Claims } from './indexes/claims.js';
@@ -33,7 +33,7 @@ export class LogWrites {
   }
 
   /** Appends the changes to hashed files, with `others`, as one frame. `check` may throw to stop it. */
-  write(changes: readonly Change[], others: readonly FrameItem[], check: () => void): MaybePromise<void> {
+  write(changes: readonly Change[], others: readonly FrameItem[], check: LockCheck): MaybePromise<void> {
     let bytes = sizeOf(others);
     for (const { content } of changes)
       bytes += ITEM_BYTES + (typeof content === 'function' ? 0 : (content?.length ?? 0));
@@ -51,7 +51,7 @@ export class LogWrites {
     bytes: number,
     changes: readonly Change[],
     others: readonly FrameItem[],
-    check: () => void,
+    check: LockCheck,
   ): Promise<void> {
     const { store, space } = this.core;
     const write = async (): Promise<void> => {
@@ -99,12 +99,12 @@ export class LogWrites {
     return { items, unchanged: places && { places, each: false, holds: claims?.areFree }, catalogue };
   }
 
-  private append({ items, unchanged, catalogue }: Draft, check: () => void): boolean {
+  private append({ items, unchanged, catalogue }: Draft, check: LockCheck): boolean {
     return this.core.store.append(items, unchanged, check, catalogue);
   }
 
   /** Brings the unique indexes up to date, which may take long. Without `isWhole`, each try loads the parts that it needs. */
-  private readyIndexes(changes: readonly Change[], check: () => void, isWhole: boolean): Promise<void> | undefined {
+  private readyIndexes(changes: readonly Change[], check: LockCheck, isWhole: boolean): Promise<void> | undefined {
     const { indexes } = this.core;
     const files = new Set(changes.map(({ file }) => file as OpenFile).filter((file) => file.hasUniqueIndex));
     const ready = async (): Promise<void> => {

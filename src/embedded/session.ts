@@ -73,7 +73,6 @@ export class EmbeddedSession implements EngineSession {
     const flags = (mode === 'exclusive' ? Flag.exclusive : 0) | (request.transient ? Flag.transient : 0);
     const answer = this.context.waits.request(this.owner, file.key, id, flags, request, file);
     if (!(answer instanceof Promise)) return answer;
-    this.committer.pacer.noteWait(id, answer);
     // Now, rather than while holding the lock. If it fails, so does the read that follows.
     if (request.willRead) quietly(() => this.context.store.catchUp());
     return answer;

@@ -28,6 +28,9 @@ export interface Unchanged {
   readonly holds?: (() => boolean) | undefined;
 }
 
+/** Throws if a lock is lost. With a `segment`, the write that follows counts only if it lands there before the seal. */
+export type LockCheck = (segment?: number) => void;
+
 /** Each try but the last finds that the segment has ended, so others have written that many segments meanwhile. */
 const MOST_TRIES = 64;
 
@@ -61,7 +64,7 @@ export class Appender {
   append(
     items: readonly (FrameItem | CopiedItem)[],
     unchanged?: Unchanged,
-    checkLocks?: () => void,
+    checkLocks?: LockCheck,
     catalogue?: number,
   ): boolean {
     const { memory } = this;
@@ -69,7 +72,7 @@ export class Appender {
     let frame: Frame | undefined;
     for (let tries = 0; tries < MOST_TRIES; tries++) {
       const checkedIn = memory.words[State.segment];
-      checkLocks?.();
+      checkLocks?.(checkedIn);
       if (frame?.writer !== memory.words[State.writer]) frame = buildFrame(items, ALWAYS, memory.words[State.writer]);
       const found = unchanged ? undefined : this.lookAhead(frame.end);
       memory.enter();

@@ -7,7 +7,7 @@ import { createMemory, GuardedMemory, type MemoryBuffers } from '../shared/guard
 import type { Patience } from '../shared/latch.js';
 import { createRegion } from '../shared/region.js';
 import { OPENER_SLOT } from '../shared/signals.js';
-import { Appender, keepsEndingError, type Place, type Unchanged } from './appender.js';
+import { Appender, keepsEndingError, type LockCheck, type Place, type Unchanged } from './appender.js';
 import { type CopiedItem, type FrameItem, Item, ItemKind, itemId, itemValueAt, soundItemLength } from './frame.js';
 import type { Gap } from './gaps.js';
 import { Integrity } from './integrity.js';
@@ -260,7 +260,7 @@ export class Store {
   append(
     items: readonly (FrameItem | CopiedItem)[],
     unchanged?: Unchanged,
-    checkLocks?: () => void,
+    checkLocks?: LockCheck,
     catalogue?: number,
   ): boolean {
     return this.appender.append(items, unchanged, checkLocks, catalogue);

@@ -76,6 +76,18 @@ describe('checkHistory', () => {
     expect(kinds(overtakenAt(3), sightings)).toEqual([]);
   });
 
+  test('lets a session take a record again ahead of a waiter, but only just after its turn came', () => {
+    const takenAgainAt = (...times: number[]) => [
+      event(1, 1, 'readu', 0, { returned: 100 }),
+      event(2, 0, 'readl', 0, { returned: 50 }),
+      event(2, 50.1, 'release', undefined, { returned: 50.2 }),
+      ...times.flatMap((time) => [event(2, time, 'readl', 0), event(2, time + 1.5, 'release')]),
+    ];
+    const sightings = [{ worker: 1, from: 2, to: 3 }];
+    expect(kinds(takenAgainAt(51, 54), sightings)).toEqual([]);
+    expect(kinds(takenAgainAt(51, 54, 57), sightings)).toEqual(['starvation']);
+  });
+
   test('finds an error other than DEADLOCK', () => {
     expect(kinds([event(1, 0, 'readu', undefined, { outcome: 'DEADLOCK' })])).toEqual([]);
     expect(kinds([event(1, 0, 'readu', undefined, { outcome: 'IO_ERROR' })])).toEqual(['error']);

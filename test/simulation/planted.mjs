@@ -28,7 +28,7 @@ export const PLANTED = {
   'locks are checked after the write': {
     likelySeed: 190,
     check: 'refused write',
-    edits: [{ file: 'src/storage/appender.ts', from: /(checkLocks\?\.\(\);)([\s\S]*const applied = .*)/, to: '$2 $1' }],
+    edits: [{ file: 'src/storage/appender.ts', from: /(checkLocks\?\.\(checkedIn\);)([\s\S]*const applied = .*)/, to: '$2 $1' }],
     suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.files[0] === 'HASHED',
   },
   'a lease lapses between two renewals': {

@@ -181,9 +181,20 @@ function findStarvation(tenures: readonly Tenure[], sightings: readonly Sighting
     const senior = (sighting?.to ?? called + ARRIVAL_MS) + OVERTAKING_MS;
     for (let at = index - 1; at >= 0 && tenures[at].from > senior; at--) {
       const other = tenures[at];
-      if (!other.newcomer || other.grant.called <= senior || !conflict(other, waiter)) continue;
+      const isDue = (tenure: Tenure): boolean => !tenure.newcomer || tenure.grant.called <= senior;
+      if (isDue(other) || !conflict(other, waiter) || isTakenAgain(tenures, at, isDue)) continue;
       return { kind: 'starvation', message: 'a newcomer overtook a waiter', events: [waiter.grant, other.grant] };
     }
   }
   return undefined;
+}
+
+/** Whether its session asked so soon after a grant of the same record that was its due that rule 10 lets it go first. */
+function isTakenAgain(tenures: readonly Tenure[], index: number, isDue: (tenure: Tenure) => boolean): boolean {
+  const { grant, file, id } = tenures[index];
+  for (let at = index - 1; at >= 0 && tenures[at].from + OVERTAKING_MS >= grant.called; at--) {
+    const earlier = tenures[at];
+    if (earlier.grant.worker === grant.worker && earlier.file === file && earlier.id === id && isDue(earlier)) return true;
+  }
+  return false;
 }
