@@ -59,7 +59,7 @@ export class LockClient {
     readonly slot: number,
   ) {
     this.replica = new Replica(memory, members.folder, {
-      thread: (other, serial) => (other === slot ? this.woken.push(serial) : signals.ring(other)),
+      thread: (other, serial) => (other === slot ? this.woken.push(serial) : signals.wake(other, serial)),
       allThreads: () => signals.ringAll(),
       member: (name) => members.ring(name),
     });
@@ -287,7 +287,7 @@ export class LockClient {
     this.strandedSoon = false;
     this.inBackground(() => {
       const { nodes, table } = this.replica;
-      if (this.isMember && nodes.find(Table.waiters, Waiter.inTable, table.isStranded))
+      if (this.isMember && nodes.find(Table.parked, Waiter.inParked, table.isStranded))
         this.submit(Kind.serveStranded, 0, 0);
     });
   };

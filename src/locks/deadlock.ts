@@ -1,34 +1,56 @@
 // The waits-for graph. Its vertices are waiters, because one session can wait for several locks at once.
+import { Dependants } from './dependants.js';
 import { Claim, Flag, Hold, Lock, SERIAL, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
 import { holdsTiedTo, waitersTiedTo } from './ties.js';
 
-/** The waiters of a cycle through `start`, each waiting for the next, or undefined if there is none. */
+/** The steps of the search backwards for each waiter that the search forwards visits. They take about as long. */
+const STEPS_BACK = 4;
+
+/**
+ * The waiters of a cycle through `start`, each waiting for the next, or undefined if there is none. It searches both ways
+ * at once, so it costs by the lesser of what `start` depends on and what depends on `start`.
+ */
 export function findCycle(nodes: Nodes, start: number): number[] | undefined {
-  const session = nodes.get(start + Claim.session);
-  // Nobody can be waiting for a session that has nothing but its place at the back of a queue.
-  const isLast = !nodes.next(nodes.get(start + Waiter.queuedAt) + Lock.queue, Claim.inLock, start);
-  const hasHolds = nodes.get(session + Session.holds) || nodes.get(start + Waiter.ties);
-  if (isLast && !hasHolds && nodes.get(start + Claim.inSession) === start) return undefined;
+  const dependants = new Dependants(nodes, [start]);
+  if (dependants.clears(start)) return undefined;
 
   // While a waiter is being looked into, it counts as free, which ends the recursion.
   const stuck = new Map([[start, true]]);
   const isStuck = (waiter: number): boolean => {
-    if (!stuck.has(waiter)) stuck.set(waiter, false).set(waiter, findPath(nodes, waiter, start, isStuck) !== undefined);
+    if (!stuck.has(waiter))
+      stuck.set(waiter, false).set(waiter, findPath(nodes, waiter, start, isStuck, dependants) !== undefined);
     return stuck.get(waiter) === true;
   };
-  return findPath(nodes, start, start, isStuck);
+  return findPath(nodes, start, start, isStuck, dependants);
+}
+
+/** The session's first waiter that is in a cycle, or 0. */
+export function findVictim(nodes: Nodes, session: number): number {
+  const waiters = nodes.list(session + Session.waiters, Claim.inSession);
+  const dependants = new Dependants(nodes, waiters);
+  return waiters.find((waiter) => !dependants.clears(waiter) && findCycle(nodes, waiter)) ?? 0;
 }
 
 /** Whether a waiter cannot be served before the one that the search is for. */
 type IsStuck = (waiter: number) => boolean;
 
 /** The waiters from `start` on, each waiting for the next and the last for `goal`. */
-function findPath(nodes: Nodes, start: number, goal: number, isStuck: IsStuck): number[] | undefined {
+function findPath(
+  nodes: Nodes,
+  start: number,
+  goal: number,
+  isStuck: IsStuck,
+  dependants: Dependants,
+): number[] | undefined {
   const reachedFrom = new Map<number, number>();
   const expanded = new Set<number>();
+  /** For each lock whose holds were followed, the session whose own hold was left out. */
+  const followedFor = new Map<number, number>();
   const frontier = [start];
   for (const waiter of frontier) {
+    dependants.advance(STEPS_BACK);
+    if (dependants.clears(goal)) return undefined;
     const reach = (next: number): void => {
       if (reachedFrom.has(next)) return;
       reachedFrom.set(next, waiter);
@@ -45,7 +67,15 @@ function findPath(nodes: Nodes, start: number, goal: number, isStuck: IsStuck): 
         if (!nodes.has(next, Flag.apart)) reach(next);
       }
     };
+    const waitForHolders = (lock: number): void => {
+      const leftOut = followedFor.get(lock);
+      if (!leftOut) followedFor.set(lock, nodes.get(waiter + Claim.session));
+      for (const hold of leftOut ? [nodes.holdOf(lock, leftOut)] : dependants.holdsOf(lock)) if (hold) waitFor(hold);
+    };
     const queue = nodes.get(waiter + Waiter.queuedAt);
+    waitForHolders(nodes.fileLockOf(waiter));
+    if (nodes.conflictingHold(queue, nodes.get(waiter + Claim.session), nodes.get(waiter + Claim.flags)))
+      waitForHolders(queue);
     if (nodes.isFileLock(queue)) followFileQueue(nodes, waiter, reach, waitFor, isStuck);
     else followRecordQueue(nodes, waiter, reach, waitFor);
     if (reachedFrom.has(goal)) return tracePath(reachedFrom, start, goal);
@@ -60,10 +90,6 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
   const lock = nodes.get(waiter + Claim.lock);
   const list = lock + Lock.queue;
   const conflicts = (claim: number): boolean => nodes.has(waiter, Flag.exclusive) || nodes.has(claim, Flag.exclusive);
-  for (const hold of nodes.list(nodes.fileLockOf(waiter) + Lock.holders, Claim.inLock)) waitFor(hold);
-  if (nodes.conflictingHold(lock, nodes.get(waiter + Claim.session), nodes.get(waiter + Claim.flags))) {
-    for (const hold of nodes.list(lock + Lock.holders, Claim.inLock)) waitFor(hold);
-  }
   // The nearest exclusive waiter ahead, or a reader ahead of a reader, already waits for all that is further on.
   for (
     let ahead = nodes.previous(list, Claim.inLock, waiter);
@@ -86,7 +112,7 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
 function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edge, isStuck: IsStuck): void {
   const fileLock = nodes.fileLockOf(waiter);
   const list = fileLock + Lock.queue;
-  for (const hold of nodes.list(fileLock + Lock.holders, Claim.inLock)) waitFor(hold);
+  if (!nodes.get(fileLock + Lock.wanted)) return;
   if (nodes.get(waiter + Claim.lock) === fileLock) {
     for (const session of nodes.list(Table.sessions, Session.inTable)) {
       const hold = nodes.get(session + Session.waiters) && nodes.holdInFile(session, fileLock, Flag.transient);
@@ -147,14 +173,19 @@ function tracePath(reachedFrom: Map<number, number>, start: number, goal: number
  */
 export function findRoomDeadlock(nodes: Nodes): number[] | undefined {
   if (!nodes.get(Table.waitersForRoom)) return undefined;
-  const holders: number[] = [];
-  const free = nodes.find(Table.sessions, Session.inTable, (session) => {
-    const holdWhere = (matches: (hold: number) => boolean): number =>
-      nodes.find(session + Session.holds, Claim.inSession, (hold) => !nodes.has(hold, Flag.hidden) && matches(hold));
-    if (!holdWhere(() => true)) return false;
-    holders.push(session);
+  const holdWhere = (session: number, matches: (hold: number) => boolean): number =>
+    nodes.find(session + Session.holds, Claim.inSession, (hold) => !nodes.has(hold, Flag.hidden) && matches(hold));
+  const canMakeRoom = (session: number): boolean => {
     const waits = nodes.find(session + Session.waiters, Claim.inSession, (waiter) => !nodes.has(waiter, Flag.apart));
-    return holdWhere((hold) => !nodes.get(hold + Hold.ties) && (!waits || nodes.has(hold, Flag.transient))) !== 0;
-  });
-  return free || holders.length === 0 ? undefined : holders;
+    return (
+      holdWhere(session, (hold) => !nodes.get(hold + Hold.ties) && (!waits || nodes.has(hold, Flag.transient))) !== 0
+    );
+  };
+  if (!nodes.get(Table.roomMaker)) nodes.memory.set(Table.roomMaker, nodes.get(Table.sessions));
+  // The list is circular, so any of its nodes will do for a head.
+  const maker = nodes.find(Table.roomMaker, Session.inTable, canMakeRoom);
+  nodes.memory.set(Table.roomMaker, maker);
+  if (maker) return undefined;
+  const holders = nodes.list(Table.sessions, Session.inTable).filter((session) => holdWhere(session, () => true));
+  return holders.length > 0 ? holders : undefined;
 }

@@ -1,6 +1,5 @@
 // One segment of the lock journal. docs/formats/locks.md has the layout.
 
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { newerFormatError } from '../errors.js';
 import { crc32 } from '../os/checksum.js';
 import { disk, Open } from '../os/disk.js';
@@ -45,7 +44,7 @@ export function newestJournal(folder: string): number {
  * folder. A slow process can make again a segment that has come and gone, which `openIfNewest` then refuses.
  */
 export function createJournal(folder: string, number: number, image: Uint8Array): boolean {
-  const bytes = Buffer.concat([MAGIC, Buffer.alloc(Header.size - MAGIC.length), deflateRawSync(image, { level: 1 })]);
+  const bytes = Buffer.concat([MAGIC, Buffer.alloc(Header.size - MAGIC.length), image]);
   bytes.writeUInt32LE(JOURNAL_VERSION, Header.version);
   createMarker().copy(bytes, Header.marker);
   bytes.writeUInt32LE(bytes.length - Header.size, Header.imageLength);
@@ -71,8 +70,6 @@ export class JournalFile {
   private readonly markerWords: Int32Array;
   private readonly inode: number | undefined;
   readonly firstEntry: number;
-  /** The size at which to seal it: large enough that writing images is a small part of the work. */
-  readonly fullAt: number;
 
   private constructor(
     readonly number: number,
@@ -85,7 +82,6 @@ export class JournalFile {
     this.marker = Buffer.from(this.markerWords.buffer);
     header.copy(this.marker, 0, Header.marker);
     this.firstEntry = Header.size + header.readUInt32LE(Header.imageLength);
-    this.fullAt = Math.max(SMALLEST_FULL_SEGMENT, this.firstEntry * 4);
   }
 
   /** Undefined unless the segment exists and is the newest, which is the only proof that it is not a stale remake. */
@@ -109,13 +105,18 @@ export class JournalFile {
   }
 
   /** The table as it was when the segment began, or undefined if the segment is damaged or an earlier release's. */
-  image(): Buffer | undefined {
+  image(): Int32Array | undefined {
     const { header, fd } = this;
     if (header.readUInt32LE(Header.version) !== JOURNAL_VERSION || disk.statOpen(fd).size < this.firstEntry)
       return undefined;
-    const bytes = readInto(fd, Buffer.allocUnsafe(this.firstEntry), 0);
+    const bytes = readInto(fd, Buffer.allocUnsafeSlow(this.firstEntry), 0);
     if (crc32(bytes.subarray(Header.marker)) !== header.readUInt32LE(Header.checksum)) return undefined;
-    return inflateRawSync(bytes.subarray(Header.size));
+    return new Int32Array(bytes.buffer, bytes.byteOffset + Header.size, (bytes.length - Header.size) >> 2);
+  }
+
+  /** Whether to seal it at this size: once that is so large that writing the next image is a small part of the work. */
+  isFull(bytes: number, tableHasShrunk: boolean): boolean {
+    return bytes >= SMALLEST_FULL_SEGMENT && (tableHasShrunk || bytes >= this.firstEntry * 2);
   }
 
   /** Tells it from any other segment of its number. */

@@ -27,6 +27,8 @@ export const enum Local {
   marker = 12,
   /** The checksum of the last entry applied, or 0. A segment that was cut and has grown again does not have it. */
   tail = 13,
+  /** `Nodes.population` when the segment began. */
+  population = 14,
 }
 
 export const enum Standing {
@@ -40,10 +42,21 @@ export const enum Standing {
 
 export const IMAGE_START = 16;
 
-const SIZE_CLASSES = 32;
+/** The free lists of small nodes, by fours of words. As many follow for large ones, by powers of two. */
+export const SMALL_CLASSES = 32;
 export const PORT_COUNT = 2 ** 16;
-export const BUCKET_COUNT = 2 ** 16;
-export const FEW_BUCKETS = 256;
+/** A power of two. */
+export const FIRST_BUCKETS = 256;
+
+/** The root of a hash. */
+export const enum Buckets {
+  count = 0,
+  /** The number of buckets beyond the first ones. */
+  added = 1,
+  blocks = 2,
+  first = 34,
+  size = 34 + FIRST_BUCKETS,
+}
 
 export const enum Table {
   top = IMAGE_START,
@@ -57,20 +70,36 @@ export const enum Table {
   sessions = IMAGE_START + 6,
   /** Every waiter, in order of arrival. */
   waiters = IMAGE_START + 7,
-  locks = IMAGE_START + 8,
-  /** 0 while the table has few locks. It then uses only the first buckets, which stay in the processor's cache. */
-  usesAllBuckets = IMAGE_START + 9,
-  freeLists = IMAGE_START + 10,
-  portBits = IMAGE_START + 10 + SIZE_CLASSES,
-  buckets = IMAGE_START + 10 + SIZE_CLASSES + PORT_COUNT / 32,
-  heap = IMAGE_START + 10 + SIZE_CLASSES + PORT_COUNT / 32 + BUCKET_COUNT,
+  /** The waiters with `Flag.parked`. */
+  parked = IMAGE_START + 8,
+  /** The waiters with `Flag.needsRoom`, and a number that none of their `maxLocks` is above. */
+  needingRoom = IMAGE_START + 9,
+  mostRoom = IMAGE_START + 10,
+  /** The session that was last found able to make room, or 0. The next search begins there. */
+  roomMaker = IMAGE_START + 11,
+  gaps = IMAGE_START + 12,
+  freeLists = IMAGE_START + 16,
+  portBits = freeLists + 2 * SMALL_CLASSES,
+  /** The hash of locks, and that of the nodes with serials. */
+  locks = portBits + PORT_COUNT / 32,
+  named = locks + Buckets.size,
+  heap = named + Buckets.size,
+}
+
+/** A node in a free list, or a gap, which also has its length. */
+export const enum Free {
+  next = 1,
+  words = 2,
 }
 
 /**
- * Word 0 of every node is a serial number, or 0. An address with its serial therefore names one node for ever, however
- * often its memory is reused. A field called `in…` is two words, next and previous, of a circular list.
+ * Word 0 of every node is a serial number, or 0. An address with its serial names one node for ever, however its memory
+ * is reused, because the nodes that have one are in a hash. A field called `in…` is two words, next and previous, of a
+ * circular list.
  */
 export const SERIAL = 0;
+/** In members, sessions and waiters: the next in their bucket. */
+export const NEXT_NAMED = 10;
 
 /**
  * The low two bits of a serial. Serials also start at random, so that in a journal that a power cut has left with holes
@@ -89,7 +118,7 @@ export const enum Member {
   idHigh = 3,
   idLow = 4,
   pid = 5,
-  size = 6,
+  size = NEXT_NAMED + 1,
 }
 
 export const enum Session {
@@ -104,7 +133,7 @@ export const enum Session {
   /** Counts the locks that were condemned or taken away from it. */
   revocations = 9,
   /** The label's length in bytes, then its bytes. */
-  text = 10,
+  text = NEXT_NAMED + 1,
 }
 
 /** A record's lock, or with an empty id a file's. A file's lasts until the file is dropped. */
@@ -141,11 +170,13 @@ export const enum Hold {
   size = 12,
 }
 export const enum Waiter {
-  inTable = 10,
-  queuedAt = 12,
-  maxLocks = 13,
-  ties = 14,
-  size = 15,
+  inTable = NEXT_NAMED + 1,
+  queuedAt = 13,
+  maxLocks = 14,
+  ties = 15,
+  inParked = 16,
+  inNeedingRoom = 18,
+  size = 20,
 }
 
 /** Says that a hold cannot end before a waiter does. It goes with either. */
@@ -173,6 +204,8 @@ export const enum Flag {
   lazy = 64,
   /** Of a waiter: only the holds that are tied to it depend on it. */
   apart = 128,
+  /** Of a waiter for a record: a lazy release or the file lock may be all that stops it. */
+  parked = 256,
 }
 
 /** A newcomer may overtake waiters that are all younger than this. */

@@ -1,24 +1,41 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { Hash } from './hash.js';
+import { Heap } from './heap.js';
 import {
-  BUCKET_COUNT,
   Claim,
-  FEW_BUCKETS,
   Flag,
   IMAGE_START,
   Lock,
+  Member,
+  NEXT_NAMED,
   SERIAL,
-  type SerialOf,
+  SERIAL_TYPE_MASK,
+  SerialOf,
   Session,
   Table,
+  Waiter,
 } from './layout.js';
 import { textWords } from './operation.js';
 
-const NEXT_FREE = 1;
 const NO_TEXT = new Int32Array(1);
 
-/** The lock table's allocator, lists and hash. It knows how nodes are kept, and nothing of who may hold a lock. */
+/** The lock table's nodes and lists. It knows how they are kept and found, and nothing of who may hold a lock. */
 export class Nodes {
-  constructor(readonly memory: GuardedMemory) {}
+  readonly heap: Heap;
+  readonly locks: Hash;
+  /** Members, sessions and waiters, by their serials. */
+  readonly named: Hash;
+
+  constructor(readonly memory: GuardedMemory) {
+    this.heap = new Heap(memory);
+    this.locks = new Hash(memory, this.heap, Table.locks, Lock.hash, Lock.nextInBucket);
+    this.named = new Hash(memory, this.heap, Table.named, SERIAL, NEXT_NAMED);
+  }
+
+  /** Roughly how many nodes there are. */
+  get population(): number {
+    return this.locks.count + this.named.count + this.get(Table.holds);
+  }
 
   get(at: number): number {
     return this.memory.words[at];
@@ -30,25 +47,10 @@ export class Nodes {
     this.memory.words[Table.top] = Table.heap;
   }
 
-  /** The node's serial is 0, and its other words are left from an earlier use. */
-  allocate(words: number): number {
-    const { memory } = this;
-    const sizeClass = (words + 3) >> 2;
-    const reused = memory.words[Table.freeLists + sizeClass];
-    if (reused) {
-      memory.set(Table.freeLists + sizeClass, memory.words[reused + NEXT_FREE]);
-      return reused;
-    }
-    const node = memory.words[Table.top];
-    memory.reserve(node + sizeClass * 4);
-    memory.set(Table.top, node + sizeClass * 4);
-    memory.set(node + SERIAL, 0);
-    return node;
-  }
-
   allocateWithSerial(words: number, type: SerialOf): number {
-    const node = this.allocate(words);
+    const node = this.heap.allocate(words);
     this.memory.set(node + SERIAL, this.nextSerial(type));
+    this.named.add(node);
     return node;
   }
 
@@ -58,16 +60,22 @@ export class Nodes {
     return (count << 2) | type;
   }
 
-  free(node: number, words: number): void {
-    const { memory } = this;
-    const list = Table.freeLists + ((words + 3) >> 2);
-    memory.set(node + SERIAL, 0);
-    memory.set(node + NEXT_FREE, memory.words[list]);
-    memory.set(list, node);
+  freeWithSerial(node: number): void {
+    this.named.remove(node);
+    this.heap.free(node, this.sizeOfNamed(node));
+  }
+
+  sizeOfNamed(node: number): number {
+    const type = this.get(node + SERIAL) & SERIAL_TYPE_MASK;
+    if (type === SerialOf.session) return Session.text + textWords(this.get(node + Session.text));
+    return type === SerialOf.waiter ? Waiter.size : Member.size;
   }
 
   isLive(node: number, serial: number): boolean {
-    return serial !== 0 && node < this.get(Table.top) && this.get(node + SERIAL) === serial;
+    const { words } = this.memory;
+    let each = words[this.named.bucketOf(serial)];
+    while (each && each !== node) each = words[each + NEXT_NAMED];
+    return each !== 0 && words[node + SERIAL] === serial;
   }
 
   /** Adds `node` to the list whose head is the word `list`: in front of `before`, or at the end for 0. */
@@ -140,8 +148,9 @@ export class Nodes {
       hash = Math.imul(hash ^ source[from + index], 0x9e3779b1);
       hash ^= hash >>> 15;
     }
-    hash = Math.imul(hash, 0x85ebca6b) >>> 16;
-    for (let lock = words[this.bucketOf(hash)]; lock; lock = words[lock + Lock.nextInBucket]) {
+    hash = Math.imul(hash, 0x85ebca6b);
+    hash ^= hash >>> 16;
+    for (let lock = words[this.locks.bucketOf(hash)]; lock; lock = words[lock + Lock.nextInBucket]) {
       let same = 0;
       while (same < count && words[lock + Lock.text + same] === source[from + same]) same++;
       if (same === count && words[lock + Lock.file] === file) return lock;
@@ -153,47 +162,26 @@ export class Nodes {
     return this.lock(file, NO_TEXT, 0, create);
   }
 
-  private bucketOf(hash: number): number {
-    return Table.buckets + (hash & ((this.get(Table.usesAllBuckets) ? BUCKET_COUNT : FEW_BUCKETS) - 1));
-  }
-
-  private link(lock: number): void {
-    const bucket = this.bucketOf(this.get(lock + Lock.hash));
-    this.memory.set(lock + Lock.nextInBucket, this.get(bucket));
-    this.memory.set(bucket, lock);
-  }
-
-  private spreadOverAllBuckets(): void {
-    const locks: number[] = [];
-    for (let bucket: number = Table.buckets; bucket < Table.buckets + FEW_BUCKETS; bucket++) {
-      for (let lock = this.get(bucket); lock; lock = this.get(lock + Lock.nextInBucket)) locks.push(lock);
-      this.memory.set(bucket, 0);
-    }
-    this.memory.set(Table.usesAllBuckets, 1);
-    for (const lock of locks) this.link(lock);
-  }
-
   private createLock(hash: number, file: number, source: Int32Array, from: number): number {
     const { memory } = this;
     const parent = source[from] > 0 ? this.fileLock(file, true) : 0;
-    const lock = this.allocate(Lock.text + textWords(source[from]));
+    const lock = this.heap.allocate(Lock.text + textWords(source[from]));
     memory.set(lock + Lock.hash, hash);
     memory.set(lock + Lock.file, file);
     memory.set(lock + Lock.fileLock, parent || lock);
     for (let field: number = Lock.holders; field < Lock.text; field++) memory.set(lock + field, 0);
     this.setText(lock + Lock.text, source, from);
-    this.link(lock);
-    memory.add(Table.locks, 1);
-    if (this.get(Table.locks) > 2 * FEW_BUCKETS && !this.get(Table.usesAllBuckets)) this.spreadOverAllBuckets();
+    this.locks.add(lock);
     return lock;
   }
 
   freeLock(lock: number): void {
-    this.memory.add(Table.locks, -1);
-    let link = this.bucketOf(this.get(lock + Lock.hash));
-    while (this.get(link) !== lock) link = this.get(link) + Lock.nextInBucket;
-    this.memory.set(link, this.get(lock + Lock.nextInBucket));
-    this.free(lock, Lock.text + textWords(this.get(lock + Lock.text)));
+    this.locks.remove(lock);
+    this.heap.free(lock, this.sizeOfLock(lock));
+  }
+
+  sizeOfLock(lock: number): number {
+    return Lock.text + textWords(this.get(lock + Lock.text));
   }
 
   isFileLock(lock: number): boolean {
@@ -210,11 +198,25 @@ export class Nodes {
   }
 
   holdOf(lock: number, session: number): number {
-    if (!lock || !this.get(session + Session.holds)) return 0;
-    const list = lock + Lock.holders;
-    let hold = this.get(list);
-    while (hold && this.get(hold + Claim.session) !== session) hold = this.next(list, Claim.inLock, hold);
-    return hold;
+    return lock && this.inBoth(lock, Lock.holders, Claim.lock, session, Session.holds);
+  }
+
+  /** One of the session's waiters in a lock's queue. */
+  waiterAt(queue: number, session: number): number {
+    return this.inBoth(queue, Lock.queue, Waiter.queuedAt, session, Session.waiters);
+  }
+
+  /** A claim in a list of a lock and one of a session. Either may be long, so it walks both until the shorter ends. */
+  private inBoth(lock: number, lockList: number, lockField: number, session: number, sessionList: number): number {
+    let ofLock = this.get(lock + lockList);
+    let ofSession = this.get(session + sessionList);
+    while (ofLock && ofSession) {
+      if (this.get(ofLock + Claim.session) === session) return ofLock;
+      if (this.get(ofSession + lockField) === lock) return ofSession;
+      ofLock = this.next(lock + lockList, Claim.inLock, ofLock);
+      ofSession = this.next(session + sessionList, Claim.inSession, ofSession);
+    }
+    return 0;
   }
 
   isWaitingFor(lock: number, session: number): boolean {
@@ -229,12 +231,23 @@ export class Nodes {
     return hold && (flags | this.get(hold + Claim.flags)) & Flag.exclusive ? hold : 0;
   }
 
-  /** One of the session's holds in the file that has none of the flags `without`. */
+  /** The session's latest hold in the file that has none of the flags `without`. */
   holdInFile(session: number, fileLock: number, without: number): number {
-    return this.find(
-      session + Session.holds,
-      Claim.inSession,
-      (hold) => this.fileLockOf(hold) === fileLock && !this.has(hold, without),
-    );
+    const list = session + Session.holds;
+    if (!this.get(list) || !this.get(fileLock + Lock.holdsInFile)) return 0;
+    let hold = this.get(this.get(list) + Claim.inSession + 1);
+    while (hold && (this.fileLockOf(hold) !== fileLock || this.has(hold, without))) {
+      hold = this.previous(list, Claim.inSession, hold);
+    }
+    return hold;
+  }
+
+  othersHoldInFile(session: number, fileLock: number): boolean {
+    let others = this.get(fileLock + Lock.holdsInFile);
+    const list = session + Session.holds;
+    for (let hold = this.get(list); hold && others > 0; hold = this.next(list, Claim.inSession, hold)) {
+      if (this.fileLockOf(hold) === fileLock) others--;
+    }
+    return others > 0;
   }
 }

@@ -1,8 +1,10 @@
 // Who gets a lock, and when. README.md beside this file gives the rules and the argument for them.
 
 import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { Dependants } from './dependants.js';
 import { Claim, Flag, Hold, Lock, OVERTAKE_MICROS, SERIAL, SerialOf, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
+import { nextWithRoom, setNeedsRoom } from './room.js';
 import { dropTies, waitersTiedTo } from './ties.js';
 
 const HOLD_FLAGS = Flag.exclusive | Flag.transient | Flag.hidden | Flag.writePass;
@@ -19,10 +21,12 @@ export class Queues {
   micros = 0;
   /** Pairs of a session and the serial of its waiter that is waiting no more. */
   readonly woken: number[] = [];
-  /** Pairs of a waiter and its serial, for waiters that may now be in a cycle. */
-  readonly suspects: number[] = [];
+  /** Sessions with a waiter that may now be in a cycle. */
+  readonly suspects = new Set<number>();
   /** Locks whose queue may be able to move, or which may be unused. They are not freed before `settle`. */
   private readonly touched = new Set<number>();
+  /** The touched file locks in whose queues more than the head may be able to move. */
+  private readonly stirred = new Set<number>();
   private readonly memory: GuardedMemory;
 
   constructor(private readonly nodes: Nodes) {
@@ -33,7 +37,8 @@ export class Queues {
     this.seconds = seconds;
     this.micros = micros;
     if (this.woken.length > 0) this.woken.length = 0;
-    if (this.suspects.length > 0) this.suspects.length = 0;
+    if (this.suspects.size > 0) this.suspects.clear();
+    if (this.stirred.size > 0) this.stirred.clear();
     if (this.touched.size > 0) this.touched.clear();
   }
 
@@ -61,12 +66,16 @@ export class Queues {
     const waiter = nodes.allocateWithSerial(Waiter.size, SerialOf.waiter);
     this.fillClaim(waiter, lock, session, flags & (HOLD_FLAGS | Flag.apart));
     memory.set(waiter + Waiter.ties, 0);
+    memory.set(waiter + Waiter.queuedAt, 0);
     memory.set(waiter + Waiter.maxLocks, maxLocks);
     memory.add(lock + Lock.wanted, 1);
     const heldBack = nodes.get(fileLock + Lock.holders) || nodes.get(fileLock + Lock.queue);
-    this.place(waiter, heldBack ? fileLock : lock);
     nodes.insert(session + Session.waiters, Claim.inSession, waiter);
+    this.place(waiter, heldBack ? fileLock : lock);
     nodes.insert(Table.waiters, Waiter.inTable, waiter);
+    // A request for the file lock takes its session's other requests past those of others.
+    if (lock === fileLock && nodes.get(waiter + Claim.inSession) !== waiter) this.stir(fileLock);
+    if (lock !== fileLock && heldBack && this.mayPass(waiter)) this.pass(waiter);
     return waiter;
   }
 
@@ -77,15 +86,16 @@ export class Queues {
     const lock = nodes.get(waiter + Claim.lock);
     this.woken.push(session, nodes.get(waiter + SERIAL));
     this.unplace(waiter);
-    this.setNeedsRoom(waiter, false);
+    setNeedsRoom(nodes, waiter, false);
+    this.setParked(waiter, false);
     nodes.remove(session + Session.waiters, Claim.inSession, waiter);
     nodes.remove(Table.waiters, Waiter.inTable, waiter);
     this.memory.add(lock + Lock.wanted, -1);
     this.touched.add(lock);
     dropTies(nodes, waiter + Waiter.ties);
-    nodes.free(waiter, Waiter.size);
+    nodes.freeWithSerial(waiter);
     // The session's other requests may have counted on this one to take them past a request for the file lock.
-    if (nodes.get(nodes.get(lock + Lock.fileLock) + Lock.queue)) this.suspectWaitersOf(session);
+    if (nodes.get(nodes.get(lock + Lock.fileLock) + Lock.wanted)) this.suspectWaitersOf(session);
   }
 
   /** With `lazy`, young waiters of other threads may be left waiting on a free lock. */
@@ -99,18 +109,21 @@ export class Queues {
     nodes.remove(session + Session.holds, Claim.inSession, hold);
     this.count(fileLock, flags, -1);
     dropTies(nodes, hold + Hold.ties);
-    nodes.free(hold, Hold.size);
-    if (!(flags & Flag.exclusive) && nodes.get(session + Session.waiters)) this.demoteUpgrades(lock, session);
+    nodes.heap.free(hold, Hold.size);
+    if (!(flags & Flag.exclusive) && nodes.waiterAt(lock, session)) this.demoteUpgrades(lock, session);
 
-    if (nodes.get(Table.waitersForRoom)) this.touchWaiters((waiter) => nodes.has(waiter, Flag.needsRoom));
-    if (lock === fileLock) this.touchWaiters((waiter) => nodes.fileLockOf(waiter) === fileLock);
+    if (lock === fileLock) this.touchParked((waiter) => nodes.fileLockOf(waiter) === fileLock);
     const fileIsWanted = memory.words[fileLock + Lock.queue] !== 0;
     const head = nodes.get(lock + Lock.queue);
     const leavesThread = lazy && head !== 0 && !this.sameThread(head, session);
-    if (leavesThread && !fileIsWanted && this.mayOvertake(lock)) return 'stranded';
+    if (leavesThread && !fileIsWanted && this.mayOvertake(lock)) {
+      this.setParked(head, true);
+      return 'stranded';
+    }
     if (nodes.get(lock + Lock.wanted) || this.touched.size > 0) this.touched.add(lock);
     else this.freeIfUnused(lock);
     if (fileIsWanted) this.touched.add(fileLock);
+    if (fileIsWanted && (lock === fileLock || nodes.get(fileLock + Lock.wanted) > 1)) this.stir(fileLock);
     return leavesThread ? 'handedOver' : 'done';
   }
 
@@ -118,19 +131,20 @@ export class Queues {
     this.touched.add(lock);
   }
 
-  touchWaiters(matches: (waiter: number) => boolean): void {
-    for (const waiter of this.nodes.list(Table.waiters, Waiter.inTable)) {
+  touchParked(matches: (waiter: number) => boolean): void {
+    for (const waiter of this.nodes.list(Table.parked, Waiter.inParked)) {
       if (matches(waiter)) this.touched.add(this.nodes.get(waiter + Waiter.queuedAt));
     }
   }
 
   suspectWaitersOf(session: number): void {
-    for (const waiter of this.nodes.list(session + Session.waiters, Claim.inSession)) this.suspect(waiter);
+    if (this.nodes.get(session + Session.waiters)) this.suspects.add(session);
   }
 
   /** Moves every queue that can move. */
   settle(): void {
     const { touched, nodes } = this;
+    if (nodes.get(Table.waitersForRoom)) this.giveRoom();
     while (touched.size > 0) {
       // Records first: those in their queues came before any request that waits for the whole file.
       for (const lock of touched) {
@@ -158,48 +172,88 @@ export class Queues {
     return hold;
   }
 
+  private giveRoom(): void {
+    const { nodes } = this;
+    for (let waiter = nextWithRoom(nodes); waiter; waiter = nextWithRoom(nodes)) {
+      const queue = nodes.get(waiter + Waiter.queuedAt);
+      setNeedsRoom(nodes, waiter, false);
+      if (nodes.isFileLock(queue)) this.stir(queue);
+      else this.serveRecord(queue);
+    }
+  }
+
   private serveRecord(lock: number): void {
     const { nodes } = this;
     const fileLock = nodes.get(lock + Lock.fileLock);
     for (let waiter = nodes.get(lock + Lock.queue); waiter; waiter = nodes.get(lock + Lock.queue)) {
       const session = nodes.get(waiter + Claim.session);
       const flags = nodes.get(waiter + Claim.flags);
-      const blocked = nodes.conflictingHold(fileLock, session, flags) || nodes.conflictingHold(lock, session, flags);
-      if (!this.admit(waiter, blocked !== 0)) return;
+      const fileIsLocked = nodes.conflictingHold(fileLock, session, flags) !== 0;
+      this.setParked(waiter, fileIsLocked);
+      if (!this.admit(waiter, fileIsLocked || nodes.conflictingHold(lock, session, flags) !== 0)) return;
     }
   }
 
+  /** Whatever moves touches the file lock again, so the rest is served in the next round. */
   private serveFile(fileLock: number): void {
     const { nodes } = this;
-    let behindFileRequest = false;
-    for (const waiter of nodes.list(fileLock + Lock.queue, Claim.inLock)) {
+    const head = nodes.get(fileLock + Lock.queue);
+    const hold = nodes.get(fileLock + Lock.holders);
+    if (!head) return;
+    if (hold) {
+      if (this.stirred.delete(fileLock))
+        this.serveOutOfTurn(fileLock, nodes.get(hold + Claim.session) + Session.waiters, Claim.inSession);
+    } else if (nodes.get(head + Claim.lock) !== fileLock) {
+      this.pass(head);
+    } else if (!this.admit(head, nodes.othersHoldInFile(nodes.get(head + Claim.session), fileLock))) {
+      if (this.stirred.delete(fileLock)) this.serveOutOfTurn(fileLock, fileLock + Lock.queue, Claim.inLock);
+    }
+  }
+
+  /** Serves the waiters of a list that are in the file's queue, and need not wait for its head. */
+  private serveOutOfTurn(fileLock: number, list: number, link: number): void {
+    const { nodes } = this;
+    for (const waiter of nodes.list(list, link)) {
+      if (!nodes.get(waiter + SERIAL) || nodes.get(waiter + Waiter.queuedAt) !== fileLock) continue;
       const session = nodes.get(waiter + Claim.session);
-      const lock = nodes.get(waiter + Claim.lock);
-      if (lock === fileLock) {
-        const mayGo = !behindFileRequest || nodes.holdInFile(session, fileLock, Flag.writePass) !== 0;
-        // A grant may change the queue, and touches the file lock, so the rest is served in the next round.
-        if (this.admit(waiter, !mayGo || this.holdAgainstFileLock(fileLock, session) !== 0)) return;
-        behindFileRequest = true;
-      } else if (!nodes.conflictingHold(fileLock, session, 0) && (!behindFileRequest || this.mayPass(waiter))) {
-        this.unplace(waiter, false);
-        this.place(waiter, lock);
-        this.suspectWaitersOf(session);
-        // It must be a holder before the next request for the file lock is looked at.
-        this.serveRecord(lock);
-        this.touched.add(fileLock);
-        return;
+      if (nodes.get(waiter + Claim.lock) !== fileLock) {
+        if (this.mayPass(waiter)) this.pass(waiter);
+      } else if (waiter !== nodes.get(fileLock + Lock.queue)) {
+        const hasStake = nodes.holdInFile(session, fileLock, Flag.writePass) !== 0;
+        if (this.admit(waiter, !hasStake || nodes.othersHoldInFile(session, fileLock))) return;
       }
     }
   }
 
-  /** Whether a record request goes ahead of a waiting request for the file lock. */
+  /** Whether a record request goes past the file lock, or a waiting request for it. */
   private mayPass(waiter: number): boolean {
     const { nodes } = this;
     const fileLock = nodes.fileLockOf(waiter);
     const session = nodes.get(waiter + Claim.session);
+    if (nodes.get(fileLock + Lock.holders)) return !nodes.conflictingHold(fileLock, session, 0);
     if (nodes.isWaitingFor(fileLock, session)) return true;
     if (nodes.has(waiter, Flag.writePass)) return nodes.get(fileLock + Lock.locksInFile) > 0;
     return nodes.holdInFile(session, fileLock, Flag.writePass) !== 0;
+  }
+
+  /** Moves a record request from its file's queue to its own. */
+  private pass(waiter: number): void {
+    const { nodes } = this;
+    const lock = nodes.get(waiter + Claim.lock);
+    const session = nodes.get(waiter + Claim.session);
+    const isOnlyWait = nodes.get(waiter + Claim.inSession) === waiter;
+    this.unplace(waiter);
+    this.place(waiter, lock);
+    // It must be a holder before the next request for the file lock is looked at.
+    this.serveRecord(lock);
+    // It is cheap to clear now, while it is last. Once a whole queue has followed it, it is not.
+    if (!isOnlyWait || (nodes.get(waiter + SERIAL) && !new Dependants(nodes, [waiter]).clears(waiter)))
+      this.suspectWaitersOf(session);
+  }
+
+  private stir(fileLock: number): void {
+    this.touched.add(fileLock);
+    this.stirred.add(fileLock);
   }
 
   /** Turns a waiter into a holder, unless it is `blocked` or the table is full. */
@@ -210,7 +264,7 @@ export class Queues {
     const flags = nodes.get(waiter + Claim.flags);
     const own = blocked ? 0 : nodes.holdOf(lock, session);
     const needsRoom = !blocked && !own && !this.hasRoom(flags, nodes.get(waiter + Waiter.maxLocks));
-    this.setNeedsRoom(waiter, needsRoom);
+    setNeedsRoom(nodes, waiter, needsRoom);
     if (blocked || needsRoom) return false;
     this.dismiss(waiter);
     this.grant(lock, session, flags, own);
@@ -224,13 +278,16 @@ export class Queues {
       if (!this.merge(own, flags)) return own;
       for (const waiter of waitersTiedTo(nodes, own)) this.suspect(waiter);
     } else {
-      hold = nodes.allocate(Hold.size);
+      hold = nodes.heap.allocate(Hold.size);
       this.fillClaim(hold, lock, session, flags & HOLD_FLAGS);
       this.memory.set(hold + Hold.ties, 0);
       this.memory.set(hold + Hold.condemned, 0);
       nodes.insert(lock + Lock.holders, Claim.inLock, hold);
       nodes.insert(session + Session.holds, Claim.inSession, hold);
-      this.count(nodes.get(lock + Lock.fileLock), flags, 1);
+      const fileLock = nodes.get(lock + Lock.fileLock);
+      this.count(fileLock, flags, 1);
+      // The file's first real lock lets write passes by.
+      if (nodes.get(fileLock + Lock.queue) && nodes.get(fileLock + Lock.locksInFile) === 1) this.stir(fileLock);
     }
     if (nodes.get(session + Session.waiters)) this.reviewOtherWaits(hold);
     return hold;
@@ -248,10 +305,19 @@ export class Queues {
   private reviewOtherWaits(hold: number): void {
     const { nodes } = this;
     const lock = nodes.get(hold + Claim.lock);
+    const fileLock = nodes.get(lock + Lock.fileLock);
+    const isWanted = lock === fileLock || nodes.get(lock + Lock.wanted) > 0;
+    if (nodes.get(fileLock + Lock.queue)) this.stir(fileLock);
+    else if (!isWanted) return;
+    if (isWanted) this.rearrangeRequestsFor(hold);
+    if (!nodes.has(hold, Flag.transient)) this.suspectWaitersOf(nodes.get(hold + Claim.session));
+  }
+
+  private rearrangeRequestsFor(hold: number): void {
+    const { nodes } = this;
+    const lock = nodes.get(hold + Claim.lock);
     const session = nodes.get(hold + Claim.session);
     const fileLock = nodes.get(lock + Lock.fileLock);
-    if (nodes.get(fileLock + Lock.queue)) this.touched.add(fileLock);
-    else if (lock !== fileLock && !nodes.get(lock + Lock.wanted)) return;
     // A request that the hold satisfies must not stay queued, where it could stand behind one that waits for the hold.
     for (const waiter of nodes.list(session + Session.waiters, Claim.inSession)) {
       if (nodes.get(waiter + Claim.lock) !== lock) continue;
@@ -265,7 +331,6 @@ export class Queues {
         this.unplace(waiter);
         this.place(waiter, queue);
       }
-      if (!nodes.has(hold, Flag.transient)) this.suspect(waiter);
     }
   }
 
@@ -283,7 +348,7 @@ export class Queues {
           ? nodes.holdInFile(session, fileLock, Flag.writePass)
           : nodes.holdOf(lock, session) || nodes.holdOf(fileLock, session);
       if (stake) before = nodes.get(list);
-      else if (nodes.get(session + Session.waiters)) before = this.afterOwnRequest(list, lock, session);
+      else if (nodes.waiterAt(queue, session)) before = this.afterOwnRequest(waiter);
     }
     nodes.insert(list, Claim.inLock, waiter, before);
     this.memory.set(waiter + Waiter.queuedAt, queue);
@@ -304,25 +369,31 @@ export class Queues {
   }
 
   /** A session's second request for a lock stands with its first, whose grant may be all that it needs. */
-  private afterOwnRequest(list: number, lock: number, session: number): number {
+  private afterOwnRequest(request: number): number {
     const { nodes } = this;
+    const [lock, session] = [nodes.get(request + Claim.lock), nodes.get(request + Claim.session)];
+    const list = lock + Lock.queue;
     const isOwn = (waiter: number): boolean =>
       nodes.get(waiter + Claim.session) === session && nodes.get(waiter + Claim.lock) === lock;
-    let waiter = nodes.find(list, Claim.inLock, isOwn);
+    // A new request is likely to follow the one before it, which saves a walk past all the earlier ones.
+    const latest = nodes.previous(session + Session.waiters, Claim.inSession, request);
+    const follows = latest && isOwn(latest) && nodes.get(latest + Waiter.queuedAt) === lock;
+    let waiter = follows ? latest : nodes.find(list, Claim.inLock, isOwn);
     while (waiter && isOwn(waiter)) waiter = nodes.next(list, Claim.inLock, waiter);
     return waiter;
   }
 
-  private unplace(waiter: number, touch = true): void {
+  private unplace(waiter: number): void {
     const queue = this.nodes.get(waiter + Waiter.queuedAt);
     this.nodes.remove(queue + Lock.queue, Claim.inLock, waiter);
-    if (touch) this.touched.add(queue);
+    this.memory.set(waiter + Waiter.queuedAt, 0);
+    this.touched.add(queue);
   }
 
   /** Waiters that a lazy release left came before any new request for their file. */
   private serveRecordsOf(fileLock: number): void {
     const { nodes } = this;
-    this.touchWaiters((waiter) => nodes.fileLockOf(waiter) === fileLock);
+    this.touchParked((waiter) => nodes.fileLockOf(waiter) === fileLock);
     this.settle();
   }
 
@@ -352,14 +423,16 @@ export class Queues {
     return (flags & Flag.hidden) !== 0 || this.nodes.get(Table.holds) < maxLocks;
   }
 
-  private setNeedsRoom(waiter: number, needsRoom: boolean): void {
-    if (this.nodes.has(waiter, Flag.needsRoom) === needsRoom) return;
-    this.memory.set(waiter + Claim.flags, this.nodes.get(waiter + Claim.flags) ^ Flag.needsRoom);
-    this.memory.add(Table.waitersForRoom, needsRoom ? 1 : -1);
+  private setParked(waiter: number, parked: boolean): void {
+    const { nodes } = this;
+    if (nodes.has(waiter, Flag.parked) === parked) return;
+    this.memory.set(waiter + Claim.flags, nodes.get(waiter + Claim.flags) ^ Flag.parked);
+    if (parked) nodes.insert(Table.parked, Waiter.inParked, waiter);
+    else nodes.remove(Table.parked, Waiter.inParked, waiter);
   }
 
   private suspect(waiter: number): void {
-    this.suspects.push(waiter, this.nodes.get(waiter + SERIAL));
+    this.suspects.add(this.nodes.get(waiter + Claim.session));
   }
 
   private count(fileLock: number, flags: number, amount: number): void {

@@ -1,7 +1,8 @@
 import { ReaduError } from '../errors.js';
 import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { loadImage, takeImage } from './image.js';
 import { createJournal, Entry, JournalFile, newestJournal, TAIL_WORDS } from './journal-file.js';
-import { IMAGE_START, Local, Member, SERIAL, Session, Standing, Table } from './layout.js';
+import { Local, Member, SERIAL, Session, Standing, Table } from './layout.js';
 import { type MemberId, memberName } from './members.js';
 import type { Nodes } from './nodes.js';
 import { Kind, Op, Operation } from './operation.js';
@@ -93,7 +94,7 @@ export class Replica {
     const { memory } = this;
     const standing = this.standing;
     let file = this.currentFile();
-    if (file && memory.words[Local.offset] >= file.fullAt) {
+    if (file?.isFull(memory.words[Local.offset], this.hasShrunk())) {
       file.append(this.sealing.set(Kind.seal, 0, 0), 0, 0);
       this.readToEnd();
       file = this.currentFile();
@@ -143,14 +144,14 @@ export class Replica {
     if (!keepTable) {
       this.becomeOutsider();
       this.nodes.reset();
-      createJournal(this.folder, number, this.image());
+      createJournal(this.folder, number, takeImage(this.nodes));
       return;
     }
     memory.set(Table.loneMember, 0);
     memory.set(Local.standing, Standing.together);
     memory.set(Local.offset, 0);
     // A throw undoes these, which is safe because the image then never reached the folder.
-    createJournal(this.folder, number, this.image());
+    createJournal(this.folder, number, takeImage(this.nodes));
     memory.commit();
   }
 
@@ -177,28 +178,29 @@ export class Replica {
     this.becomeOutsider();
     this.memory.words[Local.fromNothing] = 1;
     this.nodes.reset();
-    createJournal(this.folder, number, this.image());
+    createJournal(this.folder, number, takeImage(this.nodes));
   }
 
+  /** Loading frees memory in its own way, so the process that made the image loads it like the others. */
   private moveOn(number: number): void {
-    const created = newestJournal(this.folder) < number && createJournal(this.folder, number, this.image());
-    const file = created && this.open(number);
-    if (file) this.startAt(file);
-    else this.markUnloaded();
+    if (newestJournal(this.folder) < number) createJournal(this.folder, number, takeImage(this.nodes));
+    this.markUnloaded();
+  }
+
+  /** Whether a newcomer would load far more than the table has now. */
+  private hasShrunk(): boolean {
+    return this.nodes.population * 4 < this.memory.words[Local.population];
   }
 
   private loadNewest(): void {
-    const { memory } = this;
     const number = newestJournal(this.folder);
     const file = this.open(number);
     if (number > 0 && !file) return;
     const image = file?.image();
-    if (!file || !image) {
+    if (!file || !image || !loadImage(this.nodes, image)) {
       this.beginFromNothing(number + 1);
       return;
     }
-    memory.reserve(IMAGE_START + image.length / 4);
-    memory.bytes(IMAGE_START, IMAGE_START + image.length / 4).set(image);
     this.noteOwnMembership();
     this.startAt(file);
     this.wakers.allThreads();
@@ -215,6 +217,7 @@ export class Replica {
     this.memory.set(Local.offset, file.firstEntry);
     this.memory.set(Local.marker, file.stamp);
     this.memory.set(Local.tail, 0);
+    this.memory.set(Local.population, this.nodes.population);
     this.memory.set(Local.sealed, 0);
     this.memory.commit();
   }
@@ -222,10 +225,6 @@ export class Replica {
   private markUnloaded(): void {
     this.memory.set(Local.offset, 0);
     this.memory.commit();
-  }
-
-  private image(): Buffer {
-    return Buffer.from(this.memory.bytes(IMAGE_START, this.memory.words[Table.top]));
   }
 
   private readonly applyEntry = (words: Int32Array, at: number, nextOffset: number): boolean => {

@@ -1,5 +1,5 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { findCycle, findRoomDeadlock } from './deadlock.js';
+import { findCycle, findRoomDeadlock, findVictim } from './deadlock.js';
 import {
   Claim,
   Flag,
@@ -72,7 +72,7 @@ export class LockTable {
     queues.begin(op[at + Op.seconds], op[at + Op.micros]);
     const outcome = this.dispatch(op, at);
     queues.settle();
-    if (queues.suspects.length > 0 || this.nodes.get(Table.waitersForRoom)) this.breakLateDeadlocks();
+    if (queues.suspects.size > 0 || this.nodes.get(Table.waitersForRoom)) this.breakLateDeadlocks();
     return outcome;
   }
 
@@ -112,7 +112,7 @@ export class LockTable {
       case Kind.dropFile:
         return this.dropFile(first);
       case Kind.serveStranded:
-        queues.touchWaiters(this.isStranded);
+        queues.touchParked(this.isStranded);
         return DONE;
     }
     const serial = op[at + Op.serial];
@@ -153,10 +153,18 @@ export class LockTable {
     const serial = nodes.get(waiter + SERIAL);
     queues.settle();
     if (!nodes.isLive(waiter, serial)) return this.granted(nodes.holdOf(lock, session));
-    const refusal = flags & Flag.noWait ? this.refusal(waiter) : this.deadlockOf(waiter);
+    const refusal = flags & Flag.noWait ? this.refusal(waiter) : this.deadlockOf(waiter, !this.isRepeat(waiter));
     if (!refusal) return { status: 'created', node: waiter, serial, port: 0 };
     queues.dismiss(waiter);
     return refusal;
+  }
+
+  /** A new waiter directly behind the same request of its session has that one's edges, and so closes no cycle. */
+  private isRepeat(waiter: number): boolean {
+    const { nodes } = this;
+    const ahead = nodes.previous(nodes.get(waiter + Waiter.queuedAt) + Lock.queue, Claim.inLock, waiter);
+    const isSame = (field: number): boolean => nodes.get(ahead + field) === nodes.get(waiter + field);
+    return ahead !== 0 && isSame(Claim.session) && isSame(Claim.lock) && isSame(Claim.flags);
   }
 
   private tie(waiter: number, lock: number, port: number): Outcome {
@@ -224,10 +232,10 @@ export class LockTable {
     return { status: 'refused', port: nodes.get(blocker + Session.port), member: nodes.get(blocker + Session.member) };
   }
 
-  private deadlockOf(waiter: number): Outcome | undefined {
+  private deadlockOf(waiter: number, mayCloseCycle = true): Outcome | undefined {
     const { nodes } = this;
     const portOf = (session: number): number => nodes.get(session + Session.port);
-    const cycle = findCycle(nodes, waiter)?.map((step) => {
+    const cycle = (mayCloseCycle ? findCycle(nodes, waiter) : undefined)?.map((step) => {
       const lock = nodes.get(step + Claim.lock);
       const id = nodes.has(step, Flag.writePass) ? '' : nodes.text(lock + Lock.text);
       return { port: portOf(nodes.get(step + Claim.session)), file: nodes.get(lock + Lock.file), id };
@@ -247,11 +255,13 @@ export class LockTable {
   /** A cycle can also close without a new wait. Its victim is dismissed, asks again, and is told then. */
   private breakLateDeadlocks(): void {
     const { nodes, queues } = this;
-    for (let index = 0; ; ) {
+    for (;;) {
       let victim = 0;
-      for (; !victim && index < queues.suspects.length; index += 2) {
-        const suspect = queues.suspects[index];
-        if (nodes.isLive(suspect, queues.suspects[index + 1]) && findCycle(nodes, suspect)) victim = suspect;
+      for (const session of queues.suspects) {
+        // A session that this operation closed has no serial.
+        victim = nodes.get(session + SERIAL) && findVictim(nodes, session);
+        if (victim) break;
+        queues.suspects.delete(session);
       }
       const holders = victim ? undefined : findRoomDeadlock(nodes);
       if (holders) victim = nodes.find(Table.waiters, Waiter.inTable, (waiter) => this.isAwaitedBy(waiter, holders));
@@ -299,7 +309,7 @@ export class LockTable {
     memory.set(session + Session.slot, op[at + Op.first]);
     memory.set(session + Session.threadId, op[at + Op.second]);
     memory.set(session + Session.port, port);
-    for (let field: number = Session.holds; field < Session.text; field++) memory.set(session + field, 0);
+    for (let field: number = Session.holds; field <= Session.revocations; field++) memory.set(session + field, 0);
     nodes.setText(session + Session.text, op, at + Op.text);
     nodes.insert(Table.sessions, Session.inTable, session);
     return { status: 'created', node: session, serial: nodes.get(session + SERIAL), port };
@@ -334,10 +344,12 @@ export class LockTable {
       for (const waiter of nodes.list(session + Session.waiters, Claim.inSession)) queues.dismiss(waiter);
       for (const hold of nodes.list(session + Session.holds, Claim.inSession)) queues.release(hold, false);
       this.flipPort(nodes.get(session + Session.port));
+      if (nodes.get(Table.roomMaker) === session)
+        this.memory.set(Table.roomMaker, nodes.next(Table.sessions, Session.inTable, session));
       nodes.remove(Table.sessions, Session.inTable, session);
-      nodes.free(session, Session.text + textWords(nodes.get(session + Session.text)));
+      nodes.freeWithSerial(session);
     }
-    queues.touchWaiters(this.isStranded);
+    queues.touchParked(this.isStranded);
     return DONE;
   }
 
@@ -364,7 +376,7 @@ export class LockTable {
     if (!member) return GONE;
     this.closeSessions(this.sessionsOf(member));
     this.nodes.remove(Table.members, Member.inTable, member);
-    this.nodes.free(member, Member.size);
+    this.nodes.freeWithSerial(member);
     return DONE;
   }
 

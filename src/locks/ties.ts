@@ -3,7 +3,7 @@ import { Hold, Tie, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
 
 export function addTie(nodes: Nodes, hold: number, waiter: number): void {
-  const tie = nodes.allocate(Tie.size);
+  const tie = nodes.heap.allocate(Tie.size);
   nodes.memory.set(tie + Tie.hold, hold);
   nodes.memory.set(tie + Tie.waiter, waiter);
   nodes.insert(hold + Hold.ties, Tie.inHold, tie);
@@ -15,7 +15,7 @@ export function dropTies(nodes: Nodes, list: number): void {
   for (let tie = nodes.get(list); tie; tie = nodes.get(list)) {
     nodes.remove(nodes.get(tie + Tie.hold) + Hold.ties, Tie.inHold, tie);
     nodes.remove(nodes.get(tie + Tie.waiter) + Waiter.ties, Tie.inWaiter, tie);
-    nodes.free(tie, Tie.size);
+    nodes.heap.free(tie, Tie.size);
   }
 }
 

@@ -2,8 +2,9 @@ import { onDeadline } from '../engine/deadline.js';
 import type { Granted, Locked, LockRequest, MaybePromise, RecordRef, WaitWatcher } from '../engine/engine.js';
 import { describeRecord, isError, ReaduError } from '../errors.js';
 import { clock } from '../os/clock.js';
+import type { WakeReader } from '../shared/signals.js';
 import type { LockClient, LockOwner } from './client.js';
-import { Flag, Local } from './layout.js';
+import { Flag, Local, SERIAL } from './layout.js';
 import { Kind } from './operation.js';
 import type { Outcome } from './table.js';
 
@@ -37,6 +38,8 @@ const apartFlag = (watcher: WaitWatcher | undefined): number => (watcher?.isApar
 export class Waits {
   private readonly all = new Set<Wait>();
   private readonly bySerial = new Map<number, Wait>();
+  private readonly byOwner = new WeakMap<LockOwner, Set<Wait>>();
+  private readonly wakes: WakeReader;
   private readonly awaitingMembership = new Set<() => void>();
   /** A pending `Atomics.waitAsync` does not keep Node alive, so this does. */
   private readonly keepAlive = clock.every(2 ** 30, () => {}).unref();
@@ -49,6 +52,7 @@ export class Waits {
     private readonly maxLocks: number,
     private readonly fileName: (file: number) => string,
   ) {
+    this.wakes = client.signals.wakeReader();
     client.onWoken = () => this.drainWoken();
     client.signals.ring(client.slot);
   }
@@ -86,6 +90,7 @@ export class Waits {
         end: (result) => {
           disarm();
           this.all.delete(wait);
+          this.byOwner.get(owner)?.delete(wait);
           this.bySerial.delete(wait.serial);
           this.updateKeepAlive();
           watcher?.onWait(undefined);
@@ -95,6 +100,7 @@ export class Waits {
       };
       const disarm = onDeadline(options, clock.now(), (aborted) => this.giveUp(wait, aborted));
       this.all.add(wait);
+      this.byOwner.set(owner, (this.byOwner.get(owner) ?? new Set<Wait>()).add(wait));
       this.noteQueued(wait, outcome);
       this.listen();
       watcher?.onWait({ review: () => this.sendTies(wait), fail: (error) => this.giveUp(wait, error) });
@@ -113,7 +119,7 @@ export class Waits {
 
   /** Ends an owner's waits, or only those made with `tag`. */
   cancel(owner: LockOwner, tag: object | undefined, error: Error): void {
-    for (const wait of this.all) if (wait.owner === owner && (!tag || wait.tag === tag)) this.giveUp(wait, error);
+    for (const wait of this.byOwner.get(owner) ?? []) if (!tag || wait.tag === tag) this.giveUp(wait, error);
     this.wakeMembershipWaits();
   }
 
@@ -167,7 +173,9 @@ export class Waits {
     this.bySerial.set(wait.serial, wait);
     this.client.watchForStranding();
     // The read that found the waiter queued may also have found it served, before it was known here by its serial.
-    if (!this.client.replica.nodes.isLive(wait.node, wait.serial)) this.client.signals.ring(this.client.slot);
+    if (this.client.replica.nodes.get(wait.node + SERIAL) === wait.serial) return;
+    this.client.woken.push(wait.serial);
+    this.client.signals.ring(this.client.slot);
   }
 
   /** Under the latch. */
@@ -301,11 +309,23 @@ export class Waits {
     this.listening = true;
     void signals.nextRing(slot, this.heard).then(() => {
       this.heard = signals.rings(slot);
-      if (this.all.size > 0) this.review(this.all);
+      if (this.all.size > 0) this.answerRing();
       this.wakeMembershipWaits();
       this.listening = false;
       this.listen();
     });
+  }
+
+  private answerRing(): void {
+    const { client } = this;
+    let knowsWhich = false;
+    try {
+      // It may be the keeper's word that the journal has grown.
+      knowsWhich = client.inspect(() => this.wakes.read(client.woken));
+    } catch {
+      // The review meets the same failure, and reports it.
+    }
+    if (!knowsWhich) this.review(this.all);
   }
 
   private wakeMembershipWaits(): void {

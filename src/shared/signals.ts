@@ -6,6 +6,9 @@ export const MAX_SLOTS = 4096;
 export const KEEPER_SLOT = 1;
 export const OPENER_SLOT = 2;
 
+/** A power of two. */
+const WAKES_KEPT = 1024;
+
 const enum Word {
   stopped = 0,
   heartbeat = 1,
@@ -13,7 +16,18 @@ const enum Word {
   chores = 2,
   /** The length of the obstacle's text, which follows the bells, or 0. */
   obstacle = 3,
-  bells = 16,
+  /** Counts the times that every thread was rung. */
+  doubts = 4,
+  /** Counts the wake-ups that went into the circular list. */
+  wakeCount = 5,
+  wakes = 16,
+  bells = 16 + WAKES_KEPT,
+}
+
+/** One thread's place in the list of wake-ups, which the lock table's latch guards. */
+export interface WakeReader {
+  /** Adds those since the last call. Gives false if they may not be all, so that every waiter must look. */
+  read(serials: number[]): boolean;
 }
 
 const OBSTACLE_AT = (Word.bells + MAX_SLOTS) * 4;
@@ -90,7 +104,29 @@ export class Signals {
     Atomics.notify(this.words, Word.bells + slot);
   }
 
+  /** Rings a thread for one of its waiters. Under the lock table's latch. */
+  wake(slot: number, serial: number): void {
+    Atomics.store(this.words, Word.wakes + (Atomics.load(this.words, Word.wakeCount) & (WAKES_KEPT - 1)), serial);
+    Atomics.add(this.words, Word.wakeCount, 1);
+    this.ring(slot);
+  }
+
+  wakeReader(): WakeReader {
+    const load = (at: number): number => Atomics.load(this.words, at);
+    let [next, doubts] = [load(Word.wakeCount), load(Word.doubts)];
+    return {
+      read: (serials) => {
+        const [first, doubtsBefore] = [next, doubts];
+        [next, doubts] = [load(Word.wakeCount), load(Word.doubts)];
+        if (doubts !== doubtsBefore || (next - first) >>> 0 > WAKES_KEPT) return false;
+        for (let at = first; at !== next; at = (at + 1) | 0) serials.push(load(Word.wakes + (at & (WAKES_KEPT - 1))));
+        return true;
+      },
+    };
+  }
+
   ringAll(): void {
+    Atomics.add(this.words, Word.doubts, 1);
     for (let slot = KEEPER_SLOT; slot < MAX_SLOTS; slot++) {
       // A thread counts its own bell up before it first listens, so a bell at 0 has no listener.
       if (Atomics.load(this.words, Word.bells + slot) !== 0) this.ring(slot);

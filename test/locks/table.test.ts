@@ -1,7 +1,8 @@
 // The lock table's state machine under random operations. READU_SEED and READU_RUNS make a longer or another search.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BUCKET_COUNT, Claim, Flag, Hold, IMAGE_START, Session, Table, Waiter } from '../../build/locks/layout.js';
+import { loadImage, takeImage } from '../../build/locks/image.js';
+import { Claim, Flag, Hold, IMAGE_START, Session, Table, Waiter } from '../../build/locks/layout.js';
 import { Kind, Op } from '../../build/locks/operation.js';
 import { addTie, dropTies } from '../../build/locks/ties.js';
 import { BareTable, operations, steps } from './support/table-driver.js';
@@ -26,6 +27,8 @@ const EXAMPLES = [
   // A session's first request in a file will take its second past another's request for the file lock.
   [ask(0, 'A', S), ask(1, '', X), ask(2, '', X), ask(1, 'A', S)],
   [ask(0, 'B', S), ask(1, 'B', X), ask(2, '', X), ask(2, 'B', S), ask(1, 'A', S)],
+  // A transient hold is hardened by the request that it satisfies, and only that closes the cycle.
+  [ask(0, 'A', S), ask(1, 'A', X | Flag.transient), ask(2, 'B', X), ask(2, 'A', S), ask(1, 'B', S), ask(1, 'A', S)],
 ].map((script) => [script, 1000]);
 
 /** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */
@@ -121,7 +124,7 @@ test('no deadlock is false: a request that is refused as one would have left ses
     } else if (kind === Kind.untie) {
       dropTies(nodes, words[Op.node] + Waiter.ties);
       memory.set(words[Op.node] + Claim.flags, nodes.get(words[Op.node] + Claim.flags) & ~Flag.apart);
-    } else table.queues.touchWaiters(table.isStranded);
+    } else table.queues.touchParked(table.isStranded);
     table.queues.settle();
   };
   check(runs, (all) => {
@@ -164,8 +167,11 @@ test('a replica that is loaded from an image, over whatever was in its memory, b
     let count = 0;
     for (const words of all) {
       if (++count % 16 === 0) {
+        const before = describePicture(picture(first.nodes));
+        const image = new Int32Array(takeImage(first.nodes).buffer);
         second.memory.words.fill(count, IMAGE_START);
-        second.memory.words.set(first.memory.words.subarray(IMAGE_START, first.nodes.get(Table.top)), IMAGE_START);
+        for (const { nodes } of [first, second]) loadImage(nodes, image);
+        expect(describePicture(picture(second.nodes))).toBe(before);
       }
       expect(second.apply(words)).toEqual(first.apply(words));
     }
@@ -215,6 +221,6 @@ test('once every member has left, all memory and every port is free', () => {
       for (let node = nodes.get(Table.freeLists + size); node; node = nodes.get(node + 1)) freeWords += size * 4;
     }
     expect(freeWords).toBe(nodes.get(Table.top) - Table.heap);
-    expect(memory.words.subarray(Table.portBits, Table.buckets + BUCKET_COUNT).some(Boolean)).toBe(false);
+    expect(memory.words.subarray(Table.portBits, Table.heap).some(Boolean)).toBe(false);
   });
 });

@@ -8,7 +8,7 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Sizes only. Tables are small so that a run is quick, and the journal so that it rotates within one. */
 const SHRUNK = [
-  { file: 'src/locks/layout.ts', from: /(const BUCKET_COUNT =).*/, to: '$1 256;' },
+  { file: 'src/locks/layout.ts', from: /(const FIRST_BUCKETS =).*/, to: '$1 4;' },
   { file: 'src/locks/layout.ts', from: /(const PORT_COUNT =).*/, to: '$1 1024;' },
   { file: 'src/locks/journal-file.ts', from: /(const SMALLEST_FULL_SEGMENT =).*/, to: '$1 4096;' },
   { file: 'src/shared/signals.ts', from: /(const MAX_SLOTS =).*/, to: '$1 8;' },

@@ -77,6 +77,10 @@ export function checkCounters(nodes: Nodes, { sessions, holds, waits }: Picture)
     waits.filter((wait) => has(wait, Flag.needsRoom)),
     'waitersForRoom',
   );
+  const needingRoom = waits.filter((wait) => has(wait, Flag.needsRoom)).map(({ node }) => node);
+  assert(String(nodes.list(Table.needingRoom, Waiter.inNeedingRoom)) === String(needingRoom), 'room is not by age');
+  const parked = waits.filter((wait) => has(wait, Flag.parked));
+  sameNodes(nodes.list(Table.parked, Waiter.inParked), parked, 'parked waiters');
   for (const session of sessions) {
     const own = waits.filter((wait) => wait.session === session);
     sameNodes(nodes.list(session + Session.waiters, Claim.inSession), own, "a session's waiters");
