@@ -40,7 +40,8 @@ export class Core {
     this.store = new Store(logFolder(root), share.store, slot, latchPatience, this.locks.isConfirmed);
     this.catalogue = new Catalogue(root, this.store);
     this.indexes = new Indexes(this.store, this.catalogue);
-    this.waits = new Waits(this.locks, options.maxLocks, (key) => this.fileNames().get(key) ?? '(deleted)');
+    const fileName = (key: number): string => this.fileNames().get(key) ?? '(deleted)';
+    this.waits = new Waits(this.locks, options.maxLocks, fileName, () => this.store.catchUp());
     this.internalLocks = new InternalLocks(this.locks, this.waits);
     this.space = new Space(this.store, this.internalLocks, this.signals);
   }

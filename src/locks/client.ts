@@ -12,10 +12,10 @@ import {
   Local,
   Lock,
   Member,
-  OVERTAKE_MICROS,
   PORT_COUNT,
   SERIAL,
   Session,
+  SLICE_MICROS,
   Standing,
   Table,
   Waiter,
@@ -23,6 +23,7 @@ import {
 import { CONFIRMATION_MS, type Members, memberName } from './members.js';
 import { Kind, Op, Operation } from './operation.js';
 import { Replica } from './replica.js';
+import { Stranding } from './stranding.js';
 import { ANY_PORT, GONE, NO_PORT, type Outcome } from './table.js';
 
 /** A session as its thread knows it. It is put into the table when that is possible, and again if it is put out. */
@@ -34,6 +35,8 @@ export interface LockOwner {
   epoch: number;
   /** It has been put out of the table, with all of its locks. */
   evicted: boolean;
+  /** The last lock that it had to wait for, and when it heard of the grant, which is when its slice began. */
+  lastAwaited: { file: number; id: string; grantedAt: number } | undefined;
 }
 
 const RETRY_RELEASES_MS = 100;
@@ -44,12 +47,13 @@ export class LockClient {
   /** The serials of this thread's waiters that its own operations have ended. */
   readonly woken: number[] = [];
   onWoken: () => void = () => {};
+  private readonly stranding = new Stranding(() => this.serveStranded());
   private readonly operation = new Operation();
   /** Releases that a full or failing disk kept out of the journal. They go in before anything else does. */
   private readonly owed: (() => void)[] = [];
   private retryTimer: Timer | undefined;
-  private strandedTimer: Timer | undefined;
-  private strandedSoon = false;
+  /** The segment of the log that was current when a check of locks last read the journal. */
+  private checkedIn = 0;
   private closed = false;
 
   constructor(
@@ -106,6 +110,7 @@ export class LockClient {
       serial: 0,
       epoch: 0,
       evicted: false,
+      lastAwaited: undefined,
     };
     this.inspect(() => this.register(owner));
     if (owner.port === ANY_PORT) owner.port = PORT_COUNT + 1 + (randomWord() >>> 2);
@@ -118,6 +123,7 @@ export class LockClient {
 
   /** It is `gone` while this process is no member. */
   request(owner: LockOwner, file: number, id: string, flags: number, maxLocks: number): Outcome {
+    this.stranding.beforeRequest(id);
     this.enter();
     try {
       // A lone process that was expelled while it was stopped must not grant locks from its old table.
@@ -137,14 +143,9 @@ export class LockClient {
     }
   }
 
-  /** Gives whether a lazy release had to hand the lock to another thread. */
-  release(owner: LockOwner, file: number, id: string, lazy: boolean): boolean {
+  release(owner: LockOwner, file: number, id: string, lazy: boolean): void {
     const outcome = this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id);
-    if (outcome.status === 'stranded' && !this.strandedSoon) {
-      this.strandedSoon = true;
-      clock.soon(this.serveStranded);
-    }
-    return outcome.status === 'handedOver';
+    if (outcome.status === 'stranded') this.stranding.noteLeft(id);
   }
 
   /** For an operation that only gives something up, and so must not fail. */
@@ -208,13 +209,17 @@ export class LockClient {
     return this.isMember && owner.epoch === this.memory.words[Local.epoch];
   }
 
-  /** The last check before a write: one of `relied` that the owner has lost, if any. It costs no latch when alone. */
+  /**
+   * The last check before a write: one of `relied` that the owner has lost, if any. A lock is taken away only after a seal,
+   * so for a write that is bound to a `segment` of the log, one reading of the journal since that began will do.
+   */
   findLost<Ref extends { id: string }>(
     owner: LockOwner,
     relied: readonly Ref[],
     fileOf: (lock: Ref) => number,
+    segment = 0,
   ): Ref | undefined {
-    if (this.isUndisturbed(owner)) return undefined;
+    if (this.isUndisturbed(owner, segment)) return undefined;
     const isLost = (lock: Ref): boolean => {
       const hold = this.holdOf(owner, fileOf(lock), lock.id);
       return !hold || this.memory.words[hold + Hold.condemned] !== 0;
@@ -222,9 +227,11 @@ export class LockClient {
     return this.inspect(() => relied.find(isLost));
   }
 
-  private isUndisturbed(owner: LockOwner): boolean {
-    if (this.memory.words[Local.standing] !== Standing.alone || !this.isConfirmed() || this.signals.stopped) {
+  private isUndisturbed(owner: LockOwner, segment: number): boolean {
+    const isKnown = this.memory.words[Local.standing] === Standing.alone || (segment > 0 && segment === this.checkedIn);
+    if (!isKnown || !this.isConfirmed() || this.signals.stopped) {
       this.inspect(() => this.confirmMembership());
+      this.checkedIn = segment;
     }
     return this.isRegistered(owner) && !owner.evicted && this.memory.words[owner.node + Session.revocations] === 0;
   }
@@ -276,26 +283,17 @@ export class LockClient {
     return this.checkMembership() ? listClaims(this.replica.nodes) : undefined;
   }
 
-  /** The thread that released lazily may never come back to its event loop, so each waiter also looks after itself. */
-  watchForStranding(): void {
-    const delay = OVERTAKE_MICROS / 1000 + 1;
-    this.strandedTimer ??= clock.after(delay, this.serveStranded).unref();
-    this.strandedTimer.refresh();
-  }
-
-  readonly serveStranded = (): void => {
-    this.strandedSoon = false;
+  serveStranded(): void {
     this.inBackground(() => {
       const { nodes, table } = this.replica;
       if (this.isMember && nodes.find(Table.parked, Waiter.inParked, table.isStranded))
         this.submit(Kind.serveStranded, 0, 0);
     });
-  };
+  }
 
   close(): void {
     this.closed = true;
     this.retryTimer?.close();
-    this.strandedTimer?.close();
     this.memory.close();
     this.replica.close();
   }
@@ -328,7 +326,9 @@ export class LockClient {
   }
 
   private submitFor(owner: LockOwner, kind: number, file: number, flags: number, id: string): Outcome {
-    return this.isRegistered(owner) ? this.submit(kind, owner.node, owner.serial, file, flags, id) : GONE;
+    if (!this.isRegistered(owner)) return GONE;
+    const age = flags & Flag.lazy ? sliceAge(owner, file, id) : 0;
+    return this.replica.submit(this.operation.set(kind, owner.node, owner.serial, file, flags, age, id));
   }
 
   private register(owner: LockOwner): boolean {
@@ -369,4 +369,10 @@ export class LockClient {
     this.submit(Kind.leave, 0, 0, id.high, id.low);
     return true;
   }
+}
+
+/** In microseconds, and at most a whole slice. */
+function sliceAge({ lastAwaited }: LockOwner, file: number, id: string): number {
+  if (lastAwaited?.id !== id || lastAwaited.file !== file) return SLICE_MICROS;
+  return Math.min(SLICE_MICROS, Math.ceil((clock.now() - lastAwaited.grantedAt) * 1000));
 }

@@ -176,7 +176,11 @@ export const enum Waiter {
   ties = 15,
   inParked = 16,
   inNeedingRoom = 18,
-  size = 20,
+  /** The serial of the session whose lazy release last left it, or 0, and when that session's slice began. */
+  leftBy = 20,
+  sliceSeconds = 21,
+  sliceMicros = 22,
+  size = 23,
 }
 
 /** Says that a hold cannot end before a waiter does. It goes with either. */
@@ -200,7 +204,7 @@ export const enum Flag {
   noWait = 16,
   /** Of a waiter: only a full table stops it. */
   needsRoom = 32,
-  /** Of a release: young waiters may be left for the releasing thread to overtake. */
+  /** Of a release: within the session's slice, waiters may be left on the free lock. */
   lazy = 64,
   /** Of a waiter: only the holds that are tied to it depend on it. */
   apart = 128,
@@ -208,5 +212,5 @@ export const enum Flag {
   parked = 256,
 }
 
-/** A newcomer may overtake waiters that are all younger than this. */
-export const OVERTAKE_MICROS = 2000;
+/** For so long after a record is granted to it, a session may take it again ahead of the queue. */
+export const SLICE_MICROS = 2000;

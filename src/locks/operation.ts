@@ -40,7 +40,7 @@ export const enum Op {
   first = 3,
   /** Flags; a thread id; or the low word of a member id. */
   second = 4,
-  /** `maxLocks`; a preferred port; or a pid. */
+  /** `maxLocks`; a preferred port; a pid; or the microseconds since a session heard of the grant that it releases. */
   third = 5,
   seconds = 6,
   micros = 7,

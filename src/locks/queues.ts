@@ -2,24 +2,21 @@
 
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { Dependants } from './dependants.js';
-import { Claim, Flag, Hold, Lock, OVERTAKE_MICROS, SERIAL, SerialOf, Session, Table, Waiter } from './layout.js';
+import { Claim, Flag, Hold, Lock, SERIAL, SerialOf, Session, SLICE_MICROS, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
 import { nextWithRoom, setNeedsRoom } from './room.js';
 import { dropTies, waitersTiedTo } from './ties.js';
 
 const HOLD_FLAGS = Flag.exclusive | Flag.transient | Flag.hidden | Flag.writePass;
 
-/** Longer queues are never overtaken, which bounds the work of checking every waiter's age. */
-const LONGEST_OVERTAKEN_QUEUE = 16;
-
-/** What a lazy release did about the waiters of other threads: left them, served them, or found none. */
-export type Release = 'stranded' | 'handedOver' | 'done';
+/** Whether a release has left waiters on a free lock. */
+export type Release = 'stranded' | 'done';
 
 export class Queues {
   /** The time of the operation being applied. The table has no clock of its own, so that its copies stay equal. */
   seconds = 0;
   micros = 0;
-  /** Pairs of a session and the serial of its waiter that is waiting no more. */
+  /** Pairs of a session and the serial of its waiter that is waiting no more, or has been left on a free lock. */
   readonly woken: number[] = [];
   /** Sessions with a waiter that may now be in a cycle. */
   readonly suspects = new Set<number>();
@@ -51,12 +48,8 @@ export class Queues {
       return this.grant(lock, session, flags, own);
     if (lock === fileLock || nodes.get(fileLock + Lock.holders) || nodes.get(fileLock + Lock.queue)) return 0;
     if (nodes.conflictingHold(lock, session, flags) || !(own || this.hasRoom(flags, maxLocks))) return 0;
-    if (!own && nodes.get(lock + Lock.queue)) {
-      if (!this.mayOvertake(lock)) return 0;
-      // Readers that a lazy release left can share with this one, and with a holder they no longer look stranded.
-      if (!(flags & Flag.exclusive)) this.touched.add(lock);
-    }
-    return this.grant(lock, session, flags, own);
+    const head = own ? 0 : nodes.get(lock + Lock.queue);
+    return head ? this.grantAgain(head, session, flags) : this.grant(lock, session, flags, own);
   }
 
   enqueue(lock: number, session: number, flags: number, maxLocks: number): number {
@@ -66,6 +59,7 @@ export class Queues {
     const waiter = nodes.allocateWithSerial(Waiter.size, SerialOf.waiter);
     this.fillClaim(waiter, lock, session, flags & (HOLD_FLAGS | Flag.apart));
     memory.set(waiter + Waiter.ties, 0);
+    memory.set(waiter + Waiter.leftBy, 0);
     memory.set(waiter + Waiter.queuedAt, 0);
     memory.set(waiter + Waiter.maxLocks, maxLocks);
     memory.add(lock + Lock.wanted, 1);
@@ -98,13 +92,17 @@ export class Queues {
     if (nodes.get(nodes.get(lock + Lock.fileLock) + Lock.wanted)) this.suspectWaitersOf(session);
   }
 
-  /** With `lazy`, young waiters of other threads may be left waiting on a free lock. */
-  release(hold: number, lazy: boolean): Release {
+  /**
+   * With `lazy`, a waiter of another thread is left on the free lock while the session may still take that again. Its
+   * slice counts from the grant, or from when it heard of that, `heardAgo` microseconds ago.
+   */
+  release(hold: number, lazy: boolean, heardAgo = SLICE_MICROS): Release {
     const { nodes, memory } = this;
     const lock = nodes.get(hold + Claim.lock);
     const session = nodes.get(hold + Claim.session);
     const fileLock = nodes.get(lock + Lock.fileLock);
     const flags = nodes.get(hold + Claim.flags);
+    const age = lazy ? Math.min(heardAgo, this.since(nodes.get(hold + Claim.seconds), nodes.get(hold + Claim.micros))) : 0;
     nodes.remove(lock + Lock.holders, Claim.inLock, hold);
     nodes.remove(session + Session.holds, Claim.inSession, hold);
     this.count(fileLock, flags, -1);
@@ -115,16 +113,15 @@ export class Queues {
     if (lock === fileLock) this.touchParked((waiter) => nodes.fileLockOf(waiter) === fileLock);
     const fileIsWanted = memory.words[fileLock + Lock.queue] !== 0;
     const head = nodes.get(lock + Lock.queue);
-    const leavesThread = lazy && head !== 0 && !this.sameThread(head, session);
-    if (leavesThread && !fileIsWanted && this.mayOvertake(lock)) {
-      this.setParked(head, true);
+    if (lazy && head && !this.sameThread(head, session) && !fileIsWanted && this.mayPassOver(lock, age)) {
+      this.strand(head, session, age);
       return 'stranded';
     }
     if (nodes.get(lock + Lock.wanted) || this.touched.size > 0) this.touched.add(lock);
     else this.freeIfUnused(lock);
     if (fileIsWanted) this.touched.add(fileLock);
     if (fileIsWanted && (lock === fileLock || nodes.get(fileLock + Lock.wanted) > 1)) this.stir(fileLock);
-    return leavesThread ? 'handedOver' : 'done';
+    return 'done';
   }
 
   touch(lock: number): void {
@@ -397,17 +394,42 @@ export class Queues {
     this.settle();
   }
 
-  private mayOvertake(lock: number): boolean {
+  /** Whether a session whose slice is so old may have the lock ahead of its queue. */
+  private mayPassOver(lock: number, age: number): boolean {
     const { nodes } = this;
-    const list = lock + Lock.queue;
     if (nodes.get(lock + Lock.holders) || nodes.isFileLock(lock) || nodes.get(Table.waitersForRoom)) return false;
-    let count = 0;
-    for (let waiter = nodes.get(list); waiter; waiter = nodes.next(list, Claim.inLock, waiter)) {
-      const age =
-        (this.seconds - nodes.get(waiter + Claim.seconds)) * 1e6 + this.micros - nodes.get(waiter + Claim.micros);
-      if (Math.abs(age) >= OVERTAKE_MICROS || ++count > LONGEST_OVERTAKEN_QUEUE) return false;
-    }
-    return true;
+    return age < SLICE_MICROS;
+  }
+
+  /** In microseconds. The clock of another time namespace may be ahead. */
+  private since(seconds: number, micros: number): number {
+    return Math.abs((this.seconds - seconds) * 1e6 + this.micros - micros);
+  }
+
+  private strand(head: number, session: number, age: number): void {
+    const { nodes, memory } = this;
+    // Its thread hears once of each slice, so that it can end that if the session's own thread does not.
+    if (!nodes.has(head, Flag.parked)) this.woken.push(nodes.get(head + Claim.session), nodes.get(head + SERIAL));
+    this.setParked(head, true);
+    memory.set(head + Waiter.leftBy, nodes.get(session + SERIAL));
+    memory.set(head + Waiter.sliceSeconds, this.seconds);
+    memory.set(head + Waiter.sliceMicros, this.micros - age);
+  }
+
+  /** For the session that left `head` waiting. The new hold dates from the start of the slice, so that this ends. */
+  private grantAgain(head: number, session: number, flags: number): number {
+    const { nodes, memory } = this;
+    const lock = nodes.get(head + Claim.lock);
+    const seconds = nodes.get(head + Waiter.sliceSeconds);
+    const micros = nodes.get(head + Waiter.sliceMicros);
+    const isOwnSlice = nodes.get(head + Waiter.leftBy) === nodes.get(session + SERIAL);
+    if (!isOwnSlice || !this.mayPassOver(lock, this.since(seconds, micros))) return 0;
+    // Readers that were left can share with this one, and with a holder they no longer look stranded.
+    if (!((flags | nodes.get(head + Claim.flags)) & Flag.exclusive)) this.touched.add(lock);
+    const hold = this.grant(lock, session, flags, 0);
+    memory.set(hold + Claim.seconds, seconds);
+    memory.set(hold + Claim.micros, micros);
+    return hold;
   }
 
   private sameThread(waiter: number, session: number): boolean {

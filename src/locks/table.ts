@@ -36,11 +36,7 @@ export type Outcome =
   | { readonly status: 'full'; readonly ports: number[] };
 
 const DONE: Outcome = { status: 'done' };
-const RELEASED: Record<Release, Outcome> = {
-  done: DONE,
-  stranded: { status: 'stranded' },
-  handedOver: { status: 'handedOver' },
-};
+const RELEASED: Record<Release, Outcome> = { done: DONE, stranded: { status: 'stranded' } };
 const SHARED: Outcome = { status: 'shared' };
 const EXCLUSIVE: Outcome = { status: 'exclusive' };
 export const GONE: Outcome = { status: 'gone' };
@@ -140,7 +136,7 @@ export class LockTable {
         this.memory.set(Table.loneMember, node);
         return DONE;
       default:
-        return this.changeHold(kind, nodes.holdOf(nodes.lock(first, op, at + Op.text, false), node), second);
+        return this.changeHold(kind, nodes.holdOf(nodes.lock(first, op, at + Op.text, false), node), second, op[at + Op.third]);
     }
   }
 
@@ -271,11 +267,11 @@ export class LockTable {
     }
   }
 
-  private changeHold(kind: number, hold: number, flags: number): Outcome {
+  private changeHold(kind: number, hold: number, flags: number, heardAgo: number): Outcome {
     const { nodes, queues, memory } = this;
     if (!hold) return GONE;
     const session = nodes.get(hold + Claim.session);
-    if (kind === Kind.release) return RELEASED[queues.release(hold, (flags & Flag.lazy) !== 0)];
+    if (kind === Kind.release) return RELEASED[queues.release(hold, (flags & Flag.lazy) !== 0, heardAgo)];
     if (kind === Kind.condemn) return this.condemn(hold, session);
     if (kind === Kind.revoke) {
       if (flags && flags !== nodes.get(hold + Hold.condemned)) return GONE;

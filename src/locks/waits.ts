@@ -2,10 +2,12 @@ import { onDeadline } from '../engine/deadline.js';
 import type { Granted, Locked, LockRequest, MaybePromise, RecordRef, WaitWatcher } from '../engine/engine.js';
 import { describeRecord, isError, ReaduError } from '../errors.js';
 import { clock } from '../os/clock.js';
+import { quietly } from '../os/files.js';
 import type { WakeReader } from '../shared/signals.js';
 import type { LockClient, LockOwner } from './client.js';
 import { Flag, Local, SERIAL } from './layout.js';
 import { Kind } from './operation.js';
+import { SliceWatch } from './stranding.js';
 import type { Outcome } from './table.js';
 
 const SHARED: Granted = { status: 'granted', mode: 'shared' };
@@ -26,6 +28,8 @@ interface Wait {
   node: number;
   serial: number;
   epoch: number;
+  /** While it is first in line behind a slice. */
+  watch: SliceWatch | undefined;
   end(answer: Granted | Locked | Error): void;
 }
 
@@ -51,6 +55,8 @@ export class Waits {
     private readonly client: LockClient,
     private readonly maxLocks: number,
     private readonly fileName: (file: number) => string,
+    /** Work that a waiter would otherwise do once it has the lock. */
+    private readonly whileNext: () => void,
   ) {
     this.wakes = client.signals.wakeReader();
     client.onWoken = () => this.drainWoken();
@@ -87,8 +93,10 @@ export class Waits {
         node: 0,
         serial: 0,
         epoch: 0,
+        watch: undefined,
         end: (result) => {
           disarm();
+          wait.watch?.close();
           this.all.delete(wait);
           this.byOwner.get(owner)?.delete(wait);
           this.bySerial.delete(wait.serial);
@@ -171,9 +179,9 @@ export class Waits {
     wait.epoch = wait.owner.epoch;
     if (!wait.node) return;
     this.bySerial.set(wait.serial, wait);
-    this.client.watchForStranding();
-    // The read that found the waiter queued may also have found it served, before it was known here by its serial.
-    if (this.client.replica.nodes.get(wait.node + SERIAL) === wait.serial) return;
+    // The read that found the waiter queued may also have found it served or left, before it was known here by its serial.
+    const { nodes } = this.client.replica;
+    if (nodes.get(wait.node + SERIAL) === wait.serial && !nodes.has(wait.node, Flag.parked)) return;
     this.client.woken.push(wait.serial);
     this.client.signals.ring(this.client.slot);
   }
@@ -200,9 +208,12 @@ export class Waits {
     const unserved: Wait[] = [];
     const look = (): void => {
       for (const wait of waits) {
-        if (this.isQueued(wait)) continue;
+        if (this.isQueued(wait)) {
+          if (this.client.replica.nodes.has(wait.node, Flag.parked)) this.watchSlice(wait);
+          continue;
+        }
         const grant = this.grantOf(wait);
-        if (grant) wait.end(grant);
+        if (grant) this.deliver(wait, grant);
         else unserved.push(wait);
       }
     };
@@ -213,6 +224,22 @@ export class Waits {
     }
     for (const wait of unserved) if (this.all.has(wait)) this.askAgain(wait);
   }
+
+  private deliver(wait: Wait, grant: Granted): void {
+    wait.owner.lastAwaited = { file: wait.file, id: wait.id, grantedAt: clock.now() };
+    wait.end(grant);
+  }
+
+  private watchSlice(wait: Wait): void {
+    wait.watch?.close();
+    wait.watch = new SliceWatch(this.getReady, () => this.client.serveStranded());
+  }
+
+  private readonly getReady = (): void =>
+    quietly(() => {
+      this.client.inspect(() => {});
+      this.whileNext();
+    });
 
   private askAgain(wait: Wait): void {
     this.bySerial.delete(wait.serial);

@@ -1,0 +1,71 @@
+// Who serves the waiters that a lazy release has left on a free lock. README.md has the rule.
+import { clock, type Timer } from '../os/clock.js';
+import { SLICE_MICROS } from './layout.js';
+
+/** The thread that left them does, unless its session takes the record again first. */
+export class Stranding {
+  /** The ids that this thread has left free, and has not taken again. */
+  private readonly left: string[] = [];
+  private isDue = false;
+
+  /** `serve` looks for such waiters in the whole table, and never throws. */
+  constructor(private readonly serve: () => void) {}
+
+  noteLeft(id: string): void {
+    this.left.push(id);
+    if (this.isDue) return;
+    this.isDue = true;
+    // Two turns, since the statement that released may itself wait for one before it answers.
+    clock.soon(() => clock.soon(this.whenIdle));
+  }
+
+  /** A thread that goes on to another record will hardly be back in time. */
+  beforeRequest(id: string): void {
+    const { left } = this;
+    if (left.length === 0) return;
+    const at = left.indexOf(id);
+    if (at < 0) {
+      this.serveLeft();
+    } else {
+      left[at] = left[left.length - 1];
+      left.pop();
+    }
+  }
+
+  private readonly whenIdle = (): void => {
+    this.isDue = false;
+    if (this.left.length > 0) this.serveLeft();
+  };
+
+  private serveLeft(): void {
+    this.left.length = 0;
+    this.serve();
+  }
+}
+
+/** So does the first waiter's thread once the slice is over, since the other may be blocked or stopped. */
+export class SliceWatch {
+  private readonly endsBy = clock.now() + SLICE_MICROS / 1000;
+  private timer: Timer;
+
+  /** `meanwhile` is called every millisecond. */
+  constructor(
+    private readonly meanwhile: () => void,
+    private readonly onEnd: () => void,
+  ) {
+    this.timer = clock.after(1, this.tick).unref();
+  }
+
+  close(): void {
+    this.timer.close();
+  }
+
+  private readonly tick = (): void => {
+    if (clock.now() >= this.endsBy) {
+      this.onEnd();
+    } else {
+      this.timer = clock.after(1, this.tick).unref();
+      this.meanwhile();
+    }
+  };
+}
