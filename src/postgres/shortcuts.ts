@@ -55,10 +55,13 @@ export async function tryLockRow(
 ): Promise<Row[]> {
   const fileKey = backend.holdings.hasAnyIn(file) ? undefined : keyOf(Kind.lock, file);
   // The second statement's snapshot is taken after the grant.
-  const [[lock], [present]] = await backend.exchange([
+  const answers = await backend.exchange([
     [exclusive ? TRY_EXCLUSIVE : TRY_SHARED, [backend.pid, file, id, fileKey]],
     [READ_PRESENT, [file, id, reads]],
   ]);
+  // Destructuring would walk three iterators, which is slow to run and to compile.
+  const lock = answers[0][0];
+  const present = answers[1][0];
   if (!lock) return [];
   if (lock.status !== null) return [lock];
   const record = present?.number === lock.number ? present : (await backend.query(CONFIRM, [lock.number, reads]))[0];
@@ -74,8 +77,8 @@ export function writeHeldRow(
   bytes: Uint8Array | undefined,
   release: boolean,
 ): Promise<Row[]> {
-  const values = [backend.pid, hold.number, bytes];
-  if (!release) return backend.query(WRITE_HELD, [...values, undefined, undefined, undefined]);
+  const { pid } = backend;
+  if (!release) return backend.query(WRITE_HELD, [pid, hold.number, bytes, undefined, undefined, undefined]);
   const fileKey = backend.holdings.countIn(hold.file) === 1 ? keyOf(Kind.lock, hold.file) : undefined;
-  return backend.query(WRITE_HELD, [...values, hold.stamp, keyOf(Kind.lock, hold.number), fileKey]);
+  return backend.query(WRITE_HELD, [pid, hold.number, bytes, hold.stamp, keyOf(Kind.lock, hold.number), fileKey]);
 }

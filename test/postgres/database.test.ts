@@ -46,6 +46,19 @@ describe('files and records', () => {
     expect(await db.verify()).toEqual({ ok: true, records: 3 * (ids.length + 1), problems: [] });
   });
 
+  test('a locked update keeps a record of any size, wherever its messages outgrow their buffer', async () => {
+    const { db, url } = await postgres.database({ durability: 'os' });
+    const [{ file }] = await users(db, 1);
+    let record = DynArray.from([]);
+    await file.write('é', record);
+    for (let length = 1; length <= 700; length++) {
+      expect((await file.readu('é')).record.toBytes()).toEqual(record.toBytes());
+      record = DynArray.fromBytes(Buffer.from(Array.from({ length }, (_, index) => index + length)));
+      await file.write('é', record);
+    }
+    expect(await advisoryLocks(url)).toBe(0);
+  });
+
   test('the catalogue keeps definitions, and a deleted file is gone for its handles', async () => {
     const { db } = await postgres.database();
     const definition = { type: 'directory', delimiter: 'newline', encoding: 'latin1', marks: false };

@@ -11,7 +11,7 @@ const STANDBY_WAIT_ROUTINE = 'SyncRepWaitForLSN';
 
 /**
  * One connection, which keeps the process alive only while a statement runs. The driver logs in, and from then on only
- * encodes and decodes messages. Its `query` is never called, so its defaults, parsers and tracers have no say.
+ * decodes the answers. Its `query` is never called, so its defaults, parsers and tracers have no say.
  */
 export class Connection {
   /** Why it ended, once it has. */

@@ -1,15 +1,8 @@
 import type pg from 'pg';
-import { asBuffer } from '../../records/bytes.js';
 import { explain } from './failures.js';
+import { Messages, type Statement, type Value } from './messages.js';
 
-/** SQL with its parameters as `$1` and so on. With a name, the server plans it once for each connection. */
-export interface Statement {
-  readonly name?: string;
-  readonly text: string;
-}
-
-/** Undefined is SQL's null. */
-export type Value = string | number | bigint | boolean | Uint8Array | undefined;
+export type { Statement, Value };
 
 export type Call = readonly [Statement, (readonly Value[])?];
 
@@ -39,25 +32,19 @@ export class Exchange {
   ) {}
 
   send(wire: pg.Connection): void {
-    const [[first, firstValues]] = this.calls;
+    const first = this.calls[0];
     // Only in this form may the text hold several statements.
-    if (!first.name && !firstValues) {
-      (wire as Wire).query(first.text);
+    if (!first[0].name && !first[1]) {
+      (wire as Wire).query(first[0].text);
       return;
     }
-    wire.stream.cork();
-    for (const [{ name = '', text }, values = []] of this.calls) {
-      if (!this.prepared.has(name)) {
-        // An earlier try may have been cancelled between the next two steps.
-        wire.close({ type: 'S', name }, true);
-        wire.parse({ name, text, types: [] }, true);
-        wire.describe({ type: 'S', name }, true);
-      }
-      wire.bind({ statement: name, values: values.map(toParameter) }, true);
-      wire.execute(null, true);
+    const messages = new Messages();
+    for (const call of this.calls) {
+      const statement = call[0];
+      if (!this.prepared.has(statement.name ?? '')) messages.prepare(statement);
+      messages.run(statement, call[1] ?? []);
     }
-    wire.sync();
-    wire.stream.uncork();
+    if (wire.stream.writable) wire.stream.write(messages.sync());
   }
 
   private get currentName(): string | undefined {
@@ -88,11 +75,6 @@ export class Exchange {
     if (this.error) this.reject(explain(this.error, ['IO_ERROR', 'PostgreSQL failed']));
     else this.resolve(this.results);
   }
-}
-
-function toParameter(value: Value): string | Buffer | null {
-  if (value === undefined) return null;
-  return typeof value === 'object' ? asBuffer(value) : String(value);
 }
 
 /** Arrays as parameters. */

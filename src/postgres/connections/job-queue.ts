@@ -8,19 +8,27 @@ export interface Background {
   interrupt(): void;
 }
 
+interface Job {
+  work(): Promise<unknown>;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+  next: Job | undefined;
+}
+
 /** How long a stream of jobs may keep the background from its turn. */
 const LONGEST_NEGLECT_MS = 50;
 
 /** Runs a session's jobs in order, one at a time, as its connection demands. */
 export class JobQueue {
-  private readonly jobs = new Set<() => Promise<void>>();
+  private first: Job | undefined;
+  private last: Job | undefined;
   private running = false;
   private inJob = false;
 
   constructor(private readonly background: Background) {}
 
   get isEmpty(): boolean {
-    return this.jobs.size === 0;
+    return this.first === undefined;
   }
 
   /** Whether a job that is added now would only be in the way of the background. */
@@ -28,15 +36,12 @@ export class JobQueue {
     return this.isEmpty && !this.inJob && this.background.hasWork;
   }
 
-  add<Result>(job: () => Promise<Result>): Promise<Result> {
+  add<Result>(work: () => Promise<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
-      const finish =
-        <Value>(settle: (value: Value) => void) =>
-        (value: Value) => {
-          this.inJob = false;
-          settle(value);
-        };
-      this.jobs.add(() => job().then(finish(resolve), finish(reject)));
+      const job: Job = { work, resolve, reject, next: undefined };
+      if (this.last) this.last.next = job;
+      else this.first = job;
+      this.last = job;
       if (this.running) this.background.interrupt();
       else void this.run();
     });
@@ -49,11 +54,17 @@ export class JobQueue {
       // Callers that have just had an answer get the chance to ask again, which saves interrupting a wait for them.
       if (this.isEmpty) await yieldToLoop();
       lastTurn = this.background.hasWork ? (lastTurn ?? clock.now()) : undefined;
-      const [job] = this.jobs;
+      const job = this.first;
       if (job && (lastTurn === undefined || clock.now() - lastTurn < LONGEST_NEGLECT_MS)) {
-        this.jobs.delete(job);
+        this.first = job.next;
+        if (!job.next) this.last = undefined;
         this.inJob = true;
-        await job();
+        try {
+          job.resolve(await job.work());
+        } catch (error) {
+          job.reject(error);
+        }
+        this.inJob = false;
       } else if (this.background.hasWork) {
         await this.background.work(job !== undefined);
         lastTurn = undefined;

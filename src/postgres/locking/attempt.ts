@@ -23,7 +23,7 @@ export interface Attempted {
 export async function outcomeOf(backend: Backend, answer: Promise<Row[]>): Promise<Attempted> {
   let row: Row;
   try {
-    [row] = await answer;
+    row = (await answer)[0];
   } catch (error) {
     const state = stateOf(error) ?? '';
     if (state === State.outOfMemory || state === State.wrongBackend) throw error;

@@ -101,10 +101,7 @@ export class Scheduler implements Background, Waiter {
   }
 
   run<Result>(job: () => Promise<Result>): Promise<Result> {
-    return this.queue.add(async () => {
-      if (this.hasWork) await this.postNotices(this.waits);
-      return job();
-    });
+    return this.queue.add(() => (this.hasWork ? this.postNotices(this.waits).then(job) : job()));
   }
 
   /** For a job that ends a wait. If there is no other, that saves putting up a notice and taking it down. */
@@ -145,8 +142,7 @@ export class Scheduler implements Background, Waiter {
     const began = options.timeout === undefined ? 0 : clock.now();
     return new Promise((resolve, reject) => {
       const overdueAt = began + (options.timeout ?? Infinity) + OVERDUE_MS;
-      const ends = { resolve: resolve as Wait['resolve'], reject };
-      const wait: Wait = { claim, overdueAt, noticed: false, full: false, cycles: 0, ...ends };
+      const wait: Wait = { claim, overdueAt, noticed: false, full: false, cycles: 0, resolve, reject };
       const start = (): Promise<void> => this.start(wait, options, began);
       this.run(start).catch((error) => reject(this.backend.explain(error)));
     });
