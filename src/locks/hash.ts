@@ -25,25 +25,29 @@ export class Hash {
 
   /** The word that begins the chain for a key. */
   bucketOf(key: number): number {
-    if (this.size === FIRST_BUCKETS) return this.root + Buckets.first + ((key >>> 2) & (FIRST_BUCKETS - 1));
-    const half = floorPower(this.size);
-    const index = (key >>> 2) & (2 * half - 1);
-    return this.bucket(index < this.size ? index : index - half);
+    const { root } = this;
+    return this.memory.words[root + Buckets.added]
+      ? this.farBucketOf(key)
+      : root + Buckets.first + ((key >>> 2) & Buckets.firstMask);
   }
 
   add(node: number): void {
+    const { memory, root } = this;
+    const count = memory.words[root + Buckets.count] + 1;
     this.chain(node);
-    this.memory.add(this.root + Buckets.count, 1);
-    if (this.count > this.size) this.split();
+    memory.set(root + Buckets.count, count);
+    if (count > this.size) this.split();
   }
 
   remove(node: number): void {
-    const { memory, link } = this;
-    let at = this.bucketOf(memory.words[node + this.key]);
-    while (memory.words[at] !== node) at = memory.words[at] + link;
-    memory.set(at, memory.words[node + link]);
-    memory.add(this.root + Buckets.count, -1);
-    while (this.size > FIRST_BUCKETS && this.size > 2 * this.count) this.merge();
+    const { memory, root, link } = this;
+    const { words } = memory;
+    const count = words[root + Buckets.count] - 1;
+    let at = this.bucketOf(words[node + this.key]);
+    while (words[at] !== node) at = words[at] + link;
+    memory.set(at, words[node + link]);
+    memory.set(root + Buckets.count, count);
+    while (words[root + Buckets.added] && this.size > 2 * count) this.merge();
   }
 
   forEach(visit: (node: number) => void): void {
@@ -59,7 +63,13 @@ export class Hash {
   }
 
   private get size(): number {
-    return FIRST_BUCKETS + this.memory.words[this.root + Buckets.added];
+    return Buckets.firstMask + 1 + this.memory.words[this.root + Buckets.added];
+  }
+
+  private farBucketOf(key: number): number {
+    const half = floorPower(this.size);
+    const index = (key >>> 2) & (2 * half - 1);
+    return this.bucket(index < this.size ? index : index - half);
   }
 
   /** The word with the address of a bucket's block. The buckets from each power of two to the next share one. */

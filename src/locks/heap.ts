@@ -22,9 +22,7 @@ export class Heap {
       memory.set(list, memory.words[reused + Free.next]);
       return reused;
     }
-    const node = this.takeFromGap(roundUp(words)) || this.takeFromTop(roundUp(words));
-    memory.set(node + SERIAL, 0);
-    return node;
+    return this.takeNew(roundUp(words));
   }
 
   free(node: number, words: number): void {
@@ -33,6 +31,12 @@ export class Heap {
     memory.set(node + SERIAL, 0);
     memory.set(node + Free.next, memory.words[list]);
     memory.set(list, node);
+  }
+
+  private takeNew(words: number): number {
+    const node = this.takeFromGap(words) || this.takeFromTop(words);
+    this.memory.set(node + SERIAL, 0);
+    return node;
   }
 
   /** A gap that is too short even for a small node is given up until the next image. */

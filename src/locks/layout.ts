@@ -56,6 +56,7 @@ export const enum Buckets {
   blocks = 2,
   first = 34,
   size = 34 + FIRST_BUCKETS,
+  firstMask = FIRST_BUCKETS - 1,
 }
 
 export const enum Table {

@@ -169,7 +169,8 @@ export class Nodes {
     memory.set(lock + Lock.hash, hash);
     memory.set(lock + Lock.file, file);
     memory.set(lock + Lock.fileLock, parent || lock);
-    for (let field: number = Lock.holders; field < Lock.text; field++) memory.set(lock + field, 0);
+    // Most are 0 already, from the lock that was here before.
+    for (let at = lock + Lock.holders; at < lock + Lock.text; at++) if (memory.words[at]) memory.set(at, 0);
     this.setText(lock + Lock.text, source, from);
     this.locks.add(lock);
     return lock;
@@ -198,7 +199,9 @@ export class Nodes {
   }
 
   holdOf(lock: number, session: number): number {
-    return lock && this.inBoth(lock, Lock.holders, Claim.lock, session, Session.holds);
+    const first = lock && this.get(lock + Lock.holders);
+    if (!first || this.get(first + Claim.session) === session) return first;
+    return this.inBoth(lock, Lock.holders, Claim.lock, session, Session.holds);
   }
 
   /** One of the session's waiters in a lock's queue. */

@@ -38,8 +38,8 @@ export class Queues {
     this.micros = micros;
     if (this.woken.length > 0) this.woken.length = 0;
     if (this.suspects.size > 0) this.suspects.clear();
-    if (this.stirred.size > 0) this.stirred.clear();
     if (this.touched.size > 0) this.touched.clear();
+    if (this.stirred.size > 0) this.stirred.clear();
   }
 
   /** Grants a request that need not look at any queue, and gives the hold; otherwise 0. */
@@ -108,7 +108,7 @@ export class Queues {
     nodes.remove(lock + Lock.holders, Claim.inLock, hold);
     nodes.remove(session + Session.holds, Claim.inSession, hold);
     this.count(fileLock, flags, -1);
-    dropTies(nodes, hold + Hold.ties);
+    if (nodes.get(hold + Hold.ties)) dropTies(nodes, hold + Hold.ties);
     nodes.heap.free(hold, Hold.size);
     if (!(flags & Flag.exclusive) && nodes.waiterAt(lock, session)) this.demoteUpgrades(lock, session);
 
