@@ -16,10 +16,16 @@ export async function readCompiler(session: Session, fileName: string): Promise<
 
 export class Dictionary {
   private readonly byField = new Map<number, Item>();
+  private readonly byName = new Map<string, Item>();
+  private readonly byFoldedName = new Map<string, Item>();
   /** The highest field that has a name. */
   readonly width: number;
 
   constructor(readonly items: readonly Item[]) {
+    for (const item of items.toReversed()) {
+      this.byName.set(item.name, item);
+      this.byFoldedName.set(item.name.trim().toLowerCase(), item);
+    }
     // Among synonyms a word is preferred.
     const rank = ({ name }: Item): number => Number(isMereNumber(name));
     const ranked = items.toSorted((one, other) => rank(one) - rank(other) || (one.name < other.name ? -1 : 1));
@@ -36,11 +42,7 @@ export class Dictionary {
 
   /** The item of this name, or else of this name in another case. */
   find(name: string): Item | undefined {
-    const folded = name.toLowerCase();
-    return (
-      this.items.find((item) => item.name === name) ??
-      this.items.find((item) => item.name.trim().toLowerCase() === folded)
-    );
+    return this.byName.get(name) ?? this.byFoldedName.get(name.toLowerCase());
   }
 
   itemOf(field: number): Item | undefined {

@@ -1,5 +1,5 @@
 // Whether one value passes a test.
-import { compareValues } from '../dictionary/values/compare.js';
+import { compareBytes, compareValues } from '../dictionary/values/compare.js';
 import { type Marked, upperCase } from '../dictionary/values/marked.js';
 import { looksNumeric } from '../dictionary/values/numbers.js';
 import { compilePattern, type Matcher } from '../dictionary/values/patterns.js';
@@ -27,6 +27,9 @@ const COMPARISONS: Record<Exclude<Operator, 'eq' | 'between'>, Comparison> = {
   startsWith: (operand) => (value) => value.startsWith(operand),
 };
 
+/** Which end of an order has the operand that lets most values pass. */
+const DIRECTIONS: Partial<Record<Operator, 1 | -1>> = { lt: 1, le: 1, gt: -1, ge: -1 };
+
 export function matcherOf(operator: Operator, operands: readonly Marked[], noCase: boolean): Matcher {
   if (noCase) {
     const matches = matcherOf(operator, operands.map(upperCase), false);
@@ -38,8 +41,22 @@ export function matcherOf(operator: Operator, operands: readonly Marked[], noCas
     const wanted = new Set(operands.map(canonical));
     return (value) => wanted.has(canonical(value));
   }
-  const matchers = operands.map(COMPARISONS[operator]);
+  const matchers = decisive(operator, operands).map(COMPARISONS[operator]);
   return matchers.length === 1 ? matchers[0] : (value) => matchers.some((matches) => matches(value));
+}
+
+/** A few operands that pass the same values as all of them do. Another item's values may be very many. */
+function decisive(operator: Operator, operands: readonly Marked[]): readonly Marked[] {
+  if (operands.length < 4) return operands;
+  if (operator === 'ne') return [...new Map(operands.map((each) => [canonical(each), each])).values()].slice(0, 2);
+  const direction = DIRECTIONS[operator];
+  if (!direction) return operands;
+  const furthest = (among: readonly Marked[], compare: (one: Marked, other: Marked) => number): Marked[] =>
+    among.length > 0 ? [among.reduce((best, each) => (compare(each, best) * direction > 0 ? each : best))] : [];
+  // A number meets numbers as numbers and all else as text, so no one order has them all.
+  const numbers = operands.filter(looksNumeric);
+  const texts = operands.filter((each) => !looksNumeric(each));
+  return [...furthest(numbers, compareValues), ...furthest(numbers, compareBytes), ...furthest(texts, compareBytes)];
 }
 
 /** The same for any two values that compare equal. */

@@ -30,8 +30,12 @@ function testOf({ term, every, operator, operands, noCase }: Test, slots: Slots)
     return (values) => passes(values[slot], matches);
   }
   const other = slots.stored(operands);
-  const passesAgainst = (value = '', operand = ''): boolean =>
-    passes(value, matcherOf(operator, leavesOf(operand), noCase));
+  // Under WHEN, each line of a record meets the same operand.
+  let last: { operand: string; matches: Matcher } | undefined;
+  const passesAgainst = (value = '', operand = ''): boolean => {
+    if (last?.operand !== operand) last = { operand, matches: matcherOf(operator, leavesOf(operand), noCase) };
+    return passes(value, last.matches);
+  };
   if (term.association === undefined || term.association !== operands.association) {
     return (values) => passesAgainst(values[slot], values[other]);
   }

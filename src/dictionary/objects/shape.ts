@@ -16,12 +16,14 @@ export class Column {
 export class Shape {
   /** In order of field. An association is a list of columns. */
   readonly members = new Map<string, Column | Column[]>();
+  private readonly linesByField = new Map<number, string>();
   private readonly columns = new Map<Item, Column>();
 
   constructor(readonly items: ItemSet) {
     const { stored } = items;
     const isInLines = ({ association, field }: Item): boolean => association !== undefined && field !== 0;
     const taken = new Set(stored.filter((item) => !isInLines(item)).map(({ name }) => name));
+    const namesByNumber = new Map(stored.map(({ field, name }) => [`F${field}`, name]));
     for (const item of stored) {
       if (!isInLines(item)) {
         this.members.set(item.name, this.columnOf(item));
@@ -29,9 +31,12 @@ export class Shape {
       }
       let name = item.association as string;
       // A and S items have no name for their association, so it goes by that of the item that controls it.
-      if (item.type !== 'D') name = stored.find(({ field }) => `F${field}` === name)?.name ?? name;
+      if (item.type !== 'D') name = namesByNumber.get(name) ?? name;
       while (taken.has(name)) name += '_';
-      this.members.set(name, [...((this.members.get(name) as Column[] | undefined) ?? []), this.columnOf(item)]);
+      const columns = (this.members.get(name) as Column[] | undefined) ?? [];
+      columns.push(this.columnOf(item));
+      this.members.set(name, columns);
+      this.linesByField.set(item.field as number, name);
     }
   }
 
@@ -44,9 +49,6 @@ export class Shape {
 
   /** The name of the member whose lines hold the field, if any does. */
   linesHolding(field: number): string | undefined {
-    for (const [name, member] of this.members) {
-      if (Array.isArray(member) && member.some((column) => column.field === field)) return name;
-    }
-    return undefined;
+    return this.linesByField.get(field);
   }
 }

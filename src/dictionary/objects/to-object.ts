@@ -1,13 +1,14 @@
 import { quote, ReaduError } from '../../errors.js';
-import { fieldOf, hasMarks, type Marked, SM, VM } from '../values/marked.js';
+import { fieldReader, hasMarks, type Marked, SM, VM } from '../values/marked.js';
 import type { FieldValue, Line, RecordObject } from './record-object.js';
 import type { Column, Shape } from './shape.js';
 
 export function toObject(shape: Shape, record: Uint8Array, id: string | undefined): RecordObject {
   const entries: [string, RecordObject[string]][] = [];
+  const fieldOf = fieldReader(record);
   for (const [name, member] of shape.members) {
-    if (Array.isArray(member)) entries.push([name, linesOf(member, record)]);
-    else if (member.field > 0) entries.push([name, presentField(member, fieldOf(record, member.field))]);
+    if (Array.isArray(member)) entries.push([name, linesOf(member, fieldOf)]);
+    else if (member.field > 0) entries.push([name, presentField(member, fieldOf(member.field))]);
     else if (id !== undefined) entries.push([name, id]);
   }
   // Unlike assignment, this makes an ordinary member of an item named __proto__.
@@ -35,8 +36,8 @@ function presentValue(column: Column, value: Marked): FieldValue {
   }
 }
 
-function linesOf(columns: readonly Column[], record: Uint8Array): Line[] {
-  const values = columns.map(({ field }) => valuesOf(fieldOf(record, field)));
+function linesOf(columns: readonly Column[], fieldOf: (number: number) => Marked): Line[] {
+  const values = columns.map(({ field }) => valuesOf(fieldOf(field)));
   const count = Math.max(...values.map(({ length }) => length));
   return Array.from({ length: count }, (_, line) =>
     Object.fromEntries(

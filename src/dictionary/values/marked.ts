@@ -88,6 +88,18 @@ export function fieldOf(record: Uint8Array, number: number): Marked {
   return fromBytes(record, start, findMark(record, ATTRIBUTE_MARK, start, record.length));
 }
 
+/** As `fieldOf`, for many fields of one record, which it goes through only once. */
+export function fieldReader(record: Uint8Array): (number: number) => Marked {
+  const ends = [-1];
+  return (number) => {
+    for (let end = ends[ends.length - 1]; ends.length <= number && end < record.length; ) {
+      end = findMark(record, ATTRIBUTE_MARK, end + 1, record.length);
+      ends.push(end);
+    }
+    return number < ends.length ? fromBytes(record, ends[number - 1] + 1, ends[number]) : '';
+  };
+}
+
 /** Something to index by character: the value itself where each is one byte. */
 export function charactersOf(value: Marked): Marked | Marked[] {
   return isAscii(value) ? value : (value.match(CHARACTERS) ?? []);
