@@ -23,8 +23,9 @@ import {
 import { CONFIRMATION_MS, type Members, memberName } from './members.js';
 import { Kind, Op, Operation } from './operation.js';
 import { Replica } from './replica.js';
+import { Retention, RetentionWatch } from './retention.js';
 import { Stranding } from './stranding.js';
-import { ANY_PORT, GONE, NO_PORT, type Outcome } from './table.js';
+import { ANY_PORT, EXCLUSIVE, GONE, NO_PORT, type Outcome } from './table.js';
 
 /** A session as its thread knows it. It is put into the table when that is possible, and again if it is put out. */
 export interface LockOwner {
@@ -51,6 +52,8 @@ export class LockClient {
   private readonly operation = new Operation();
   /** Releases that a full or failing disk kept out of the journal. They go in before anything else does. */
   private readonly owed: (() => void)[] = [];
+  private readonly retentionWatch: RetentionWatch;
+  private retention: Retention | undefined;
   private retryTimer: Timer | undefined;
   /** The segment of the log that was current when a check of locks last read the journal. */
   private checkedIn = 0;
@@ -62,6 +65,7 @@ export class LockClient {
     readonly signals: Signals,
     readonly slot: number,
   ) {
+    this.retentionWatch = new RetentionWatch(members.folder);
     this.replica = new Replica(memory, members.folder, {
       thread: (other, serial) => (other === slot ? this.woken.push(serial) : signals.wake(other, serial)),
       allThreads: () => signals.ringAll(),
@@ -123,7 +127,9 @@ export class LockClient {
 
   /** It is `gone` while this process is no member. */
   request(owner: LockOwner, file: number, id: string, flags: number, maxLocks: number): Outcome {
-    this.stranding.beforeRequest(id);
+    const isAgain = this.stranding.beforeRequest(id);
+    if (isAgain && this.takeRetained(owner, file, id, flags)) return EXCLUSIVE;
+    const retain = isAgain && this.mayRetain(owner, flags) ? Flag.retain : 0;
     this.enter();
     try {
       // A lone process that was expelled while it was stopped must not grant locks from its old table.
@@ -133,9 +139,8 @@ export class LockClient {
           this.checkMembership();
           return GONE;
         }
-        const outcome = this.replica.submit(
-          this.operation.set(Kind.request, owner.node, owner.serial, file, flags, maxLocks, id),
-        );
+        const outcome = this.submit(Kind.request, owner.node, owner.serial, file, flags | retain, id, maxLocks);
+        if (retain && outcome === EXCLUSIVE) this.noteRetained(owner, file, id, flags);
         if (outcome.status !== 'refused' || !this.buryIfDead(outcome.member)) return outcome;
       }
     } finally {
@@ -144,8 +149,10 @@ export class LockClient {
   }
 
   release(owner: LockOwner, file: number, id: string, lazy: boolean): void {
-    const outcome = this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id);
-    if (outcome.status === 'stranded') this.stranding.noteLeft(id);
+    const isLeft =
+      (lazy && this.retention?.isOf(owner, file, id) && this.retention.setIdle(true)) ||
+      this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id).status === 'stranded';
+    if (isLeft) this.stranding.noteLeft(id);
   }
 
   /** For an operation that only gives something up, and so must not fail. */
@@ -167,19 +174,20 @@ export class LockClient {
   owe(action: () => void): void {
     if (this.closed || this.signals.stopped) return;
     this.owed.push(action);
-    this.retryTimer ??= clock.every(RETRY_RELEASES_MS, () => this.inBackground(() => {})).unref();
+    this.retryLater();
   }
 
-  /** Under the latch. */
-  submit(kind: number, node: number, serial: number, first = 0, second = 0, id = ''): Outcome {
-    return this.replica.submit(this.operation.set(kind, node, serial, first, second, 0, id));
+  /** Under the latch. Any operation may change what a retained hold is, and so ends its retention. */
+  submit(kind: number, node: number, serial: number, first = 0, second = 0, text = '', third = 0): Outcome {
+    if (this.retention) this.endRetention();
+    return this.replica.submit(this.operation.set(kind, node, serial, first, second, third, text));
   }
 
   /** Under the latch. */
   submitAsMember(kind: number, first = 0, second = 0, third = 0, text = ''): Outcome {
     const member = this.memory.words[Local.member];
     const serial = this.memory.words[member + SERIAL];
-    return this.replica.submit(this.operation.set(kind, member, serial, first, second, third, text));
+    return this.submit(kind, member, serial, first, second, text, third);
   }
 
   /** Under the latch. */
@@ -189,6 +197,7 @@ export class LockClient {
 
   /** It does not read the journal, so it is sure only of what this process has done. */
   holds(owner: LockOwner, file: number, id: string, exclusive: boolean): boolean {
+    if (this.retention?.isIdle && this.retention.isOf(owner, file, id)) return false;
     return this.memory.run(() => {
       const hold = this.holdOf(owner, file, id);
       return hold !== 0 && (!exclusive || this.replica.nodes.has(hold, Flag.exclusive));
@@ -233,7 +242,7 @@ export class LockClient {
       this.inspect(() => this.confirmMembership());
       this.checkedIn = segment;
     }
-    return this.isRegistered(owner) && !owner.evicted && this.memory.words[owner.node + Session.revocations] === 0;
+    return this.hasAllLocks(owner);
   }
 
   /** Why a process that has been put out of the table may not write. */
@@ -283,17 +292,33 @@ export class LockClient {
     return this.checkMembership() ? listClaims(this.replica.nodes) : undefined;
   }
 
-  serveStranded(): void {
+  /** Serves the waiters that slices have left behind. Gives whether one of those slices may still be running. */
+  serveStranded(): boolean {
+    let isUnsure = true;
     this.inBackground(() => {
       const { nodes, table } = this.replica;
       if (this.isMember && nodes.find(Table.parked, Waiter.inParked, table.isStranded))
         this.submit(Kind.serveStranded, 0, 0);
+      isUnsure = this.releaseAbandoned();
     });
+    return isUnsure;
+  }
+
+  /** Under the latch. Gives whether a retained hold must be looked at again. */
+  releaseAbandoned(): boolean {
+    const { nodes } = this.replica;
+    if (!this.isMember || !nodes.get(Table.retaining)) return false;
+    const { abandoned, isUnsure } = this.retentionWatch.look(nodes);
+    // Read first, since each operation brings in those of others.
+    const releases = abandoned.map((node) => [node, nodes.get(node + SERIAL), nodes.get(node + Session.retentions)]);
+    for (const [node, serial, number] of releases) this.submit(Kind.releaseRetained, node, serial, number);
+    return isUnsure;
   }
 
   close(): void {
     this.closed = true;
     this.retryTimer?.close();
+    this.endRetention();
     this.memory.close();
     this.replica.close();
   }
@@ -301,12 +326,14 @@ export class LockClient {
   private enter(): void {
     if (this.closed || this.signals.stopped) throw keeperGoneError();
     this.memory.enter();
+    if (this.retention?.isIdle) this.oweRetained(this.retention);
     if (this.owed.length === 0) return;
     try {
       for (; this.owed.length > 0; this.owed.shift()) this.owed[0]();
       this.retryTimer?.close();
       this.retryTimer = undefined;
     } catch (error) {
+      this.retryLater();
       this.leave();
       throw error;
     }
@@ -315,6 +342,43 @@ export class LockClient {
   private leave(): void {
     this.memory.leave();
     if (this.woken.length > 0) this.onWoken();
+  }
+
+  private retryLater(): void {
+    this.retryTimer ??= clock.every(RETRY_RELEASES_MS, () => this.inBackground(() => {})).unref();
+  }
+
+  /** It saves only the journal's work, which a process that is alone does not have. */
+  private mayRetain(owner: LockOwner, flags: number): boolean {
+    return this.replica.standing === Standing.together && (flags & Flag.exclusive) !== 0 && Retention.suits(owner);
+  }
+
+  /** Under the latch. */
+  private noteRetained(owner: LockOwner, file: number, id: string, flags: number): void {
+    const { nodes } = this.replica;
+    const hold = this.holdOf(owner, file, id);
+    if (hold === 0 || hold !== nodes.get(owner.node + Session.retained)) return;
+    this.retention = new Retention(this.members.folder, nodes, owner, file, id, flags);
+  }
+
+  private takeRetained(owner: LockOwner, file: number, id: string, flags: number): boolean {
+    const { retention } = this;
+    if (!retention?.isIdle || !retention.isOf(owner, file, id) || flags !== retention.flags) return false;
+    return !this.signals.stopped && this.isConfirmed() && this.hasAllLocks(owner) && retention.setIdle(false);
+  }
+
+  private oweRetained({ owner, number }: Retention): void {
+    this.endRetention();
+    this.owed.push(() => this.isRegistered(owner) && this.submit(Kind.releaseRetained, owner.node, owner.serial, number));
+  }
+
+  private endRetention(): void {
+    this.retention?.close();
+    this.retention = undefined;
+  }
+
+  private hasAllLocks(owner: LockOwner): boolean {
+    return this.isRegistered(owner) && !owner.evicted && this.memory.words[owner.node + Session.revocations] === 0;
   }
 
   private inBackground(action: () => void): void {
@@ -328,7 +392,7 @@ export class LockClient {
   private submitFor(owner: LockOwner, kind: number, file: number, flags: number, id: string): Outcome {
     if (!this.isRegistered(owner)) return GONE;
     const age = flags & Flag.lazy ? sliceAge(owner, file, id) : 0;
-    return this.replica.submit(this.operation.set(kind, owner.node, owner.serial, file, flags, age, id));
+    return this.submit(kind, owner.node, owner.serial, file, flags, id, age);
   }
 
   private register(owner: LockOwner): boolean {

@@ -79,6 +79,8 @@ export const enum Table {
   /** The session that was last found able to make room, or 0. The next search begins there. */
   roomMaker = IMAGE_START + 11,
   gaps = IMAGE_START + 12,
+  /** The sessions that have a `retained` hold. */
+  retaining = IMAGE_START + 13,
   freeLists = IMAGE_START + 16,
   portBits = freeLists + 2 * SMALL_CLASSES,
   /** The hash of locks, and that of the nodes with serials. */
@@ -133,8 +135,12 @@ export const enum Session {
   waiters = 8,
   /** Counts the locks that were condemned or taken away from it. */
   revocations = 9,
+  /** The hold that it may leave in the table after it has released it, or 0, and how many such it has had. */
+  retained = NEXT_NAMED + 1,
+  retentions = 12,
+  inRetaining = 13,
   /** The label's length in bytes, then its bytes. */
-  text = NEXT_NAMED + 1,
+  text = 15,
 }
 
 /** A record's lock, or with an empty id a file's. A file's lasts until the file is dropped. */
@@ -211,6 +217,8 @@ export const enum Flag {
   apart = 128,
   /** Of a waiter for a record: a lazy release or the file lock may be all that stops it. */
   parked = 256,
+  /** Of a request: if it goes ahead of the queue, the session retains the hold. */
+  retain = 512,
 }
 
 /** For so long after a record is granted to it, a session may take it again ahead of the queue. */

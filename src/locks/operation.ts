@@ -24,6 +24,8 @@ export const enum Kind {
   untie = 14,
   /** Makes a hold transient, which `harden` undoes. */
   soften = 15,
+  /** Releases a session's retained hold, if that is the one whose number is in `first`. */
+  releaseRetained = 16,
   /** From here on, the operations that change who is a member. */
   join = 20,
   leave = 21,

@@ -106,6 +106,7 @@ export class Queues {
     nodes.remove(lock + Lock.holders, Claim.inLock, hold);
     nodes.remove(session + Session.holds, Claim.inSession, hold);
     this.count(fileLock, flags, -1);
+    if (nodes.get(session + Session.retained) === hold) this.setRetained(session, 0);
     if (nodes.get(hold + Hold.ties)) dropTies(nodes, hold + Hold.ties);
     nodes.heap.free(hold, Hold.size);
     if (!(flags & Flag.exclusive) && nodes.waiterAt(lock, session)) this.demoteUpgrades(lock, session);
@@ -429,7 +430,17 @@ export class Queues {
     const hold = this.grant(lock, session, flags, 0);
     memory.set(hold + Claim.seconds, seconds);
     memory.set(hold + Claim.micros, micros);
+    if (flags & Flag.retain && !nodes.get(session + Session.waiters)) this.setRetained(session, hold);
     return hold;
+  }
+
+  private setRetained(session: number, hold: number): void {
+    const { nodes, memory } = this;
+    if (nodes.get(session + Session.retained)) nodes.remove(Table.retaining, Session.inRetaining, session);
+    memory.set(session + Session.retained, hold);
+    if (!hold) return;
+    memory.add(session + Session.retentions, 1);
+    nodes.insert(Table.retaining, Session.inRetaining, session);
   }
 
   private sameThread(waiter: number, session: number): boolean {

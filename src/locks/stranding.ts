@@ -19,17 +19,18 @@ export class Stranding {
     clock.soon(() => clock.soon(this.whenIdle));
   }
 
-  /** A thread that goes on to another record will hardly be back in time. */
-  beforeRequest(id: string): void {
+  /** Gives whether the id was left. A thread that goes on to another record will hardly be back in time. */
+  beforeRequest(id: string): boolean {
     const { left } = this;
-    if (left.length === 0) return;
+    if (left.length === 0) return false;
     const at = left.indexOf(id);
     if (at < 0) {
       this.serveLeft();
-    } else {
-      left[at] = left[left.length - 1];
-      left.pop();
+      return false;
     }
+    left[at] = left[left.length - 1];
+    left.pop();
+    return true;
   }
 
   private readonly whenIdle = (): void => {
@@ -48,10 +49,10 @@ export class SliceWatch {
   private readonly endsBy = clock.now() + SLICE_MICROS / 1000;
   private timer: Timer;
 
-  /** `meanwhile` is called every millisecond. */
+  /** `meanwhile` is called every millisecond, and then `onEnd` for as long as it gives true. */
   constructor(
     private readonly meanwhile: () => void,
-    private readonly onEnd: () => void,
+    private readonly onEnd: () => boolean,
   ) {
     this.timer = clock.after(1, this.tick).unref();
   }
@@ -61,11 +62,9 @@ export class SliceWatch {
   }
 
   private readonly tick = (): void => {
-    if (clock.now() >= this.endsBy) {
-      this.onEnd();
-    } else {
-      this.timer = clock.after(1, this.tick).unref();
-      this.meanwhile();
-    }
+    // Set first, since either call may close the watch.
+    this.timer = clock.after(1, this.tick).unref();
+    if (clock.now() < this.endsBy) this.meanwhile();
+    else if (!this.onEnd()) this.close();
   };
 }

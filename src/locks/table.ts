@@ -38,7 +38,7 @@ export type Outcome =
 const DONE: Outcome = { status: 'done' };
 const RELEASED: Record<Release, Outcome> = { done: DONE, stranded: { status: 'stranded' } };
 const SHARED: Outcome = { status: 'shared' };
-const EXCLUSIVE: Outcome = { status: 'exclusive' };
+export const EXCLUSIVE: Outcome = { status: 'exclusive' };
 export const GONE: Outcome = { status: 'gone' };
 
 /** As the preferred port of `openSession`: the lowest that is free, or none at all. */
@@ -118,6 +118,10 @@ export class LockTable {
         if (nodes.get(node + Session.revocations))
           this.dropIfCondemned(nodes.lock(first, op, at + Op.text, false), node);
         return this.request(nodes.lock(first, op, at + Op.text, true), node, second, op[at + Op.third]);
+      case Kind.releaseRetained: {
+        const hold = nodes.get(node + Session.retentions) === first && nodes.get(node + Session.retained);
+        return hold ? RELEASED[queues.release(hold, false)] : GONE;
+      }
       case Kind.cancel:
         queues.dismiss(node);
         return DONE;
@@ -306,6 +310,8 @@ export class LockTable {
     memory.set(session + Session.threadId, op[at + Op.second]);
     memory.set(session + Session.port, port);
     for (let field: number = Session.holds; field <= Session.revocations; field++) memory.set(session + field, 0);
+    memory.set(session + Session.retained, 0);
+    memory.set(session + Session.retentions, 0);
     nodes.setText(session + Session.text, op, at + Op.text);
     nodes.insert(Table.sessions, Session.inTable, session);
     return { status: 'created', node: session, serial: nodes.get(session + SERIAL), port };

@@ -237,7 +237,7 @@ export class Waits {
 
   private readonly getReady = (): void =>
     quietly(() => {
-      this.client.inspect(() => {});
+      this.client.inspect(() => this.client.releaseAbandoned());
       this.whileNext();
     });
 

@@ -1,0 +1,112 @@
+// A session that loops on a record leaves its hold in the table for the rest of its slice, and only says in a file
+// whether it is using it. README.md has the argument.
+import { clock } from '../os/clock.js';
+import { disk, Open } from '../os/disk.js';
+import { createOnce, ifPresent, quietly, readInto, withFile, writeAll } from '../os/files.js';
+import type { LockOwner } from './client.js';
+import { Claim, PORT_COUNT, SERIAL, Session, SLICE_MICROS, Table } from './layout.js';
+import type { Nodes } from './nodes.js';
+
+const SLICE_MS = SLICE_MICROS / 1000;
+/** From the first sight of a retained hold until its slice is surely over, whatever the two clocks' origins. */
+export const SURELY_OVER_MS = SLICE_MS + 0.25;
+
+const MARK_BYTES = 8;
+const IN_USE = Buffer.alloc(MARK_BYTES);
+
+const marksPath = (folder: string): string => `${folder}/idle`;
+
+/** What stands at its port's place in the file while the session's retained hold is idle. */
+function idleMark(nodes: Nodes, session: number): Buffer {
+  return Buffer.from(Int32Array.of(nodes.get(session + SERIAL), nodes.get(session + Session.retentions)).buffer);
+}
+
+/** The one hold that a thread retains. */
+export class Retention {
+  readonly number: number;
+  isIdle = false;
+  private readonly endsAt: number;
+  private readonly mark: Buffer;
+  private fd: number | undefined;
+
+  /** Under the latch. */
+  constructor(
+    private readonly folder: string,
+    nodes: Nodes,
+    readonly owner: LockOwner,
+    private readonly file: number,
+    private readonly id: string,
+    readonly flags: number,
+  ) {
+    const hold = nodes.get(owner.node + Session.retained);
+    this.number = nodes.get(owner.node + Session.retentions);
+    this.endsAt = nodes.get(hold + Claim.seconds) * 1000 + nodes.get(hold + Claim.micros) / 1000 + SLICE_MS;
+    this.mark = idleMark(nodes, owner.node);
+  }
+
+  /** A port that was drawn while the table was out of reach has no place in the file. */
+  static suits(owner: LockOwner): boolean {
+    return owner.port <= PORT_COUNT;
+  }
+
+  isOf(owner: LockOwner, file: number, id: string): boolean {
+    return owner === this.owner && id === this.id && file === this.file;
+  }
+
+  /** Gives false if the slice is over, and the journal must be told instead. */
+  setIdle(isIdle: boolean): boolean {
+    if (clock.now() >= this.endsAt) return false;
+    try {
+      this.fd ??= this.open();
+      writeAll(this.fd, isIdle ? this.mark : IN_USE, this.owner.port * MARK_BYTES);
+    } catch {
+      return false;
+    }
+    // Others read the mark only once the slice is over, so it counts only if it was written before that.
+    if (clock.now() >= this.endsAt) return false;
+    this.isIdle = isIdle;
+    return true;
+  }
+
+  close(): void {
+    const { fd } = this;
+    if (fd !== undefined) quietly(() => disk.close(fd));
+  }
+
+  private open(): number {
+    const path = marksPath(this.folder);
+    const fd = ifPresent(() => disk.open(path, Open.change));
+    if (fd === undefined) createOnce(path, IN_USE);
+    return fd ?? disk.open(path, Open.change);
+  }
+}
+
+/** Finds the holds that were left idle by a thread that is blocked, or a process that is stopped. */
+export class RetentionWatch {
+  /** By mark, when the hold was first seen. */
+  private sightings = new Map<string, number>();
+
+  constructor(private readonly folder: string) {}
+
+  /** Under the latch. Gives the sessions whose holds are idle for good, and whether any slice may still be running. */
+  look(nodes: Nodes): { abandoned: number[]; isUnsure: boolean } {
+    const before = this.sightings;
+    const now = clock.now();
+    const abandoned: number[] = [];
+    let isUnsure = false;
+    this.sightings = new Map();
+    for (const session of nodes.list(Table.retaining, Session.inRetaining)) {
+      const mark = idleMark(nodes, session);
+      const since = before.get(mark.toString('hex')) ?? now;
+      this.sightings.set(mark.toString('hex'), since);
+      if (now - since < SURELY_OVER_MS) isUnsure = true;
+      else if (this.readMark(nodes.get(session + Session.port))?.equals(mark)) abandoned.push(session);
+    }
+    return { abandoned, isUnsure };
+  }
+
+  private readMark(port: number): Buffer | undefined {
+    const read = (fd: number): Buffer => readInto(fd, Buffer.alloc(MARK_BYTES), port * MARK_BYTES);
+    return ifPresent(() => withFile(marksPath(this.folder), Open.readPlainFile, read));
+  }
+}
