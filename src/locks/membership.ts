@@ -84,6 +84,7 @@ export class Membership implements Judge {
     client.inspect(() => client.confirmMembership(true));
     if (!client.isMember && (!this.id || this.idIsSpent || !client.members.isAnnounced(client.ownName))) {
       this.takeNewIdentity();
+      this.listen();
     }
     // On a full disk the lease cannot be renewed, and the dead must be buried all the same.
     if (!this.leases.held) quietly(() => this.leases.take(client.ownName));
@@ -103,6 +104,21 @@ export class Membership implements Judge {
       return client.replica.standing;
     });
     this.hooks.setAlone(standing === Standing.alone);
+  }
+
+  /** One try, by a thread that needs no presence. It leaves the lease and the bell to whoever calls `takeOver`. */
+  async joinAhead(): Promise<void> {
+    this.takeNewIdentity();
+    if (await this.join()) this.hooks.setAlone(this.client.replica.standing === Standing.alone);
+  }
+
+  /** Goes on from wherever `joinAhead` came to, if it was called. */
+  takeOver(): void {
+    const { memory, epoch } = this.client;
+    if (!memory.words[Local.memberIdLow]) return;
+    this.id = { high: memory.words[Local.memberIdHigh], low: memory.words[Local.memberIdLow] };
+    this.idIsSpent = epoch > 0;
+    this.listen();
   }
 
   renewLease(): void {
@@ -175,6 +191,10 @@ export class Membership implements Judge {
     const { members, ownName } = client;
     this.presence = showPresence(members.self, ownName, members.path(ownName));
     members.announce(ownName, this.presence?.hasPipe);
+  }
+
+  private listen(): void {
+    const { members, ownName } = this.client;
     try {
       this.stopBell = disk.watch(members.path(ownName), this.hooks.onRing, () => {
         this.stopBell = undefined;

@@ -13,6 +13,8 @@ const enum Word {
   chores = 2,
   /** The length of the obstacle's text, which follows the bells, or 0. */
   obstacle = 3,
+  /** `open` has returned, and the keeper does not listen for threads yet. */
+  starting = 4,
   bells = 16,
 }
 
@@ -48,6 +50,14 @@ export class Signals {
   stop(): void {
     Atomics.store(this.words, Word.stopped, 1);
     this.ringAll();
+  }
+
+  get isStarting(): boolean {
+    return Atomics.load(this.words, Word.starting) !== 0;
+  }
+
+  setStarting(isStarting: boolean): void {
+    Atomics.store(this.words, Word.starting, Number(isStarting));
   }
 
   /** For the keeper: why this process cannot join the database, or undefined once it can. */
