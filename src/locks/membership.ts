@@ -139,6 +139,9 @@ export class Membership implements Judge {
         const { replica } = client;
         // Its journal may be another database's by now.
         if (!client.members.isAnnounced(memberName(id))) return;
+        // So that the last one leaves an empty table, and no entries for the next to read.
+        if (replica.standing === Standing.together && replica.memberIds().length === 1)
+          client.submitAsMember(Kind.goAlone);
         const lone = replica.nodes.get(Local.offset) && replica.nodes.get(Table.loneMember);
         if (lone && lone === replica.table.findMember(id.high, id.low)) replica.restartJournal(false);
         else client.submit(Kind.leave, 0, 0, id.high, id.low);
