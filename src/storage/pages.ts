@@ -3,6 +3,9 @@ import { ANCHOR_SLOTS, Anchor, Node, PAGE_NODES, Page, State } from './store-lay
 
 const ALL_USED = -1;
 
+/** Given the number of each new page. */
+type OnGrown = (number: number) => void;
+
 export const pageNumberOf = (address: number): number => ((address - State.pages) / Page.size) | 0;
 export const pageAt = (number: number): number => State.pages + number * Page.size;
 export const pageOf = (node: number): number => pageAt(pageNumberOf(node));
@@ -15,10 +18,9 @@ export const lowestBit = (bits: number): number => 31 - Math.clz32(bits & -bits)
  * are in a ring through its anchor, in order of address, and so a walk can go on from any address.
  */
 export class Pages {
-  /** `onGrown` is given the number of each new page. */
   constructor(
     private readonly memory: GuardedMemory,
-    private readonly onGrown: (number: number) => void,
+    private readonly onGrown: OnGrown,
   ) {}
 
   get end(): number {
@@ -77,12 +79,15 @@ export class Pages {
   }
 
   take(file: number): number {
-    return this.takeFrom(this.pageWithRoom(file), 1);
+    return this.takeFrom(this.pageWithRoom(file, this.onGrown), 1);
   }
 
-  /** As many nodes in a row as an empty page has, up to `wanted`, or else one. Gives the first and their number. */
+  /**
+   * As many nodes in a row as an empty page has, up to `wanted`, or else one. Gives the first and their number. It is for
+   * a table that has no buckets yet, so `onGrown` is not called.
+   */
   takeRow(file: number, wanted: number): [first: number, count: number] {
-    const page = this.pageWithRoom(file);
+    const page = this.pageWithRoom(file, () => {});
     const count = this.memory.words[page + Page.used] ? 1 : Math.min(wanted, PAGE_NODES);
     return [this.takeFrom(page, count), count];
   }
@@ -156,10 +161,10 @@ export class Pages {
     for (let left = this.memory.words[page + Page.used]; left; left &= left - 1) visit(nodeAt(page, lowestBit(left)));
   }
 
-  private pageWithRoom(file: number): number {
-    const anchor = this.anchorOf(file) || this.addAnchor(file);
+  private pageWithRoom(file: number, onGrown: OnGrown): number {
+    const anchor = this.anchorOf(file) || this.addAnchor(file, onGrown);
     if (this.memory.words[anchor + Page.nextRoomy] !== anchor) return this.memory.words[anchor + Page.nextRoomy];
-    const page = this.takePage();
+    const page = this.takePage(onGrown);
     this.link(page, this.pageBefore(anchor, page), Page.previous);
     this.link(page, anchor, Page.previousRoomy);
     this.memory.set(page + Page.anchor, anchor);
@@ -175,9 +180,9 @@ export class Pages {
     return nodeAt(page, slot);
   }
 
-  private addAnchor(file: number): number {
+  private addAnchor(file: number, onGrown: OnGrown): number {
     const { memory } = this;
-    const anchor = this.takePage();
+    const anchor = this.takePage(onGrown);
     for (const link of [Page.previous, Page.next, Page.previousRoomy, Page.nextRoomy])
       memory.set(anchor + link, anchor);
     memory.set(anchor + Anchor.file, file);
@@ -201,7 +206,7 @@ export class Pages {
     return listed;
   }
 
-  private takePage(): number {
+  private takePage(onGrown: OnGrown): number {
     const { memory } = this;
     const free = memory.words[State.freePages];
     if (free) {
@@ -212,7 +217,7 @@ export class Pages {
     memory.reserve(page + Page.size);
     memory.words.fill(0, page, page + Page.size);
     memory.add(State.pageCount, 1);
-    this.onGrown(pageNumberOf(page));
+    onGrown(pageNumberOf(page));
     return page;
   }
 

@@ -1,7 +1,7 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { hashKey, KEY_WORDS, type Key, newKey } from './keys.js';
-import { nodeAt, Pages, pageAt } from './pages.js';
-import { DELETION_SLOTS, Loading, Node, PAGE_NODES, State } from './store-layout.js';
+import { lowestBit, nodeAt, Pages, pageAt } from './pages.js';
+import { DELETION_SLOTS, Loading, Node, PAGE_NODES, Page, State } from './store-layout.js';
 
 const LIVE_UNIT = 2 ** 30;
 const PAGES_SWEPT_AT_ONCE = 64;
@@ -173,13 +173,9 @@ export class RecordIndex {
         row += rowWords;
         continue;
       }
-      let alike = 1;
-      while (alike < PAGE_NODES && row + alike * rowWords < end && rows[row + alike * rowWords] === rows[row]) alike++;
-      const [first, taken] = this.pages.takeRow(rows[row], alike);
-      const { words } = memory;
-      for (let node = first; node < first + taken * Node.size; node += Node.size, row += rowWords) {
-        for (let word = 0; word < rowWords; word++) words[node + Node.key + word] = rows[row + word];
-      }
+      const [first, taken] = this.pages.takeRow(rows[row], countAlike(rows, row, end, rowWords));
+      copyRows(rows, row, rowWords, memory.words, first, taken);
+      row += taken * rowWords;
     }
   }
 
@@ -187,12 +183,10 @@ export class RecordIndex {
   linkAll(): void {
     const { words } = this.memory;
     if (words[State.loading] === Loading.inPlace) return;
-    this.pages.forEachNode((node) => {
-      const bucket = this.bucketOf(this.hashOf(node));
-      words[node + Node.next] = words[bucket];
-      words[bucket] = node;
-      if (node % 2 ** 20 < Node.size) this.onLongWork();
-    });
+    for (let page: number = State.pages, { end } = this.pages; page < end; page += Page.size) {
+      linkPage(words, page);
+      if (page % 2 ** 20 < Page.size) this.onLongWork();
+    }
   }
 
   private hashOf(node: number): number {
@@ -200,10 +194,7 @@ export class RecordIndex {
   }
 
   private bucketOf(hash: number): number {
-    const count = this.memory.words[State.pageCount] * PAGE_NODES;
-    const mask = (1 << (32 - Math.clz32(count - 1))) - 1;
-    const bucket = (hash & mask) < count ? hash & mask : hash & (mask >> 1);
-    return nodeAt(pageAt((bucket / PAGE_NODES) | 0), bucket & (PAGE_NODES - 1)) + Node.bucket;
+    return bucketAmong(this.memory.words[State.pageCount] * PAGE_NODES, hash);
   }
 
   private insert(key: Key): number {
@@ -251,5 +242,43 @@ export class RecordIndex {
     const total = this.liveBytes + amount;
     this.memory.set(State.liveHigh, Math.floor(total / LIVE_UNIT));
     this.memory.set(State.liveLow, total % LIVE_UNIT);
+  }
+}
+
+function bucketAmong(count: number, hash: number): number {
+  const mask = (1 << (32 - Math.clz32(count - 1))) - 1;
+  const bucket = (hash & mask) < count ? hash & mask : hash & (mask >> 1);
+  return nodeAt(pageAt((bucket / PAGE_NODES) | 0), bucket & (PAGE_NODES - 1)) + Node.bucket;
+}
+
+// A load runs cold, and V8 optimises small functions soonest.
+
+function countAlike(rows: Int32Array, row: number, end: number, rowWords: number): number {
+  let alike = 1;
+  while (alike < PAGE_NODES && row + alike * rowWords < end && rows[row + alike * rowWords] === rows[row]) alike++;
+  return alike;
+}
+
+function copyRows(
+  rows: Int32Array,
+  row: number,
+  rowWords: number,
+  words: Int32Array,
+  first: number,
+  count: number,
+): void {
+  for (let at = first + Node.key, from = row, left = count; left > 0; left--, at += Node.size) {
+    for (let word = 0; word < rowWords; word++) words[at + word] = rows[from++];
+  }
+}
+
+function linkPage(words: Int32Array, page: number): void {
+  const count = words[State.pageCount] * PAGE_NODES;
+  const seed = words[State.hashSeed];
+  for (let left = words[page + Page.used]; left; left &= left - 1) {
+    const node = nodeAt(page, lowestBit(left));
+    const bucket = bucketAmong(count, hashKey(words, node + Node.key, seed));
+    words[node + Node.next] = words[bucket];
+    words[bucket] = node;
   }
 }
