@@ -5,11 +5,20 @@ import type { Damage } from '../engine/engine.js';
 import { errorCode, quote, type ReaduError } from '../errors.js';
 import { crc32 } from '../os/checksum.js';
 import { disk, Open } from '../os/disk.js';
-import { ifPresent, readInto, withFile } from '../os/files.js';
+import { ifPresent, withFile } from '../os/files.js';
 import { formatPath, readFormat } from './database-format.js';
 import { footSeed } from './frame.js';
-import { isSeal, walkSegment } from './segment-walk.js';
-import { FIRST_FRAME, hasTail, headersOf, listSegments, readSegment, SEAL_BYTES, segmentPath } from './segments.js';
+import { isSeal, nearEnd, walkSegment } from './segment-walk.js';
+import {
+  FIRST_FRAME,
+  hasTail,
+  headersOf,
+  listSegments,
+  MAX_SEGMENT_BYTES,
+  readSegment,
+  SEAL_BYTES,
+  segmentPath,
+} from './segments.js';
 import type { Mark } from './store-layout.js';
 import { readWatermark, readWitness, type Watermark, watermarkPath, witnessPath } from './watermark.js';
 
@@ -155,11 +164,11 @@ export class GapFinder {
 
 /** The seal is nearly always the last frame. Void frames can follow it. */
 function hasSeal(fd: number, size: number, marker: Buffer): boolean {
-  const holdsOne = (bytes: Buffer, start: number): boolean => {
-    for (const piece of walkSegment(bytes, start, marker)) if (isSeal(piece)) return true;
+  const holdsOne = (start: number): boolean => {
+    for (const piece of walkSegment(readSegment(fd, start).bytes, 0, marker)) if (isSeal(piece)) return true;
     return false;
   };
-  if (holdsOne(readInto(fd, Buffer.alloc(SEAL_BYTES), Math.max(FIRST_FRAME, size - SEAL_BYTES)), 0)) return true;
-  const { bytes, overflows } = readSegment(fd, 0);
-  return overflows || holdsOne(bytes, FIRST_FRAME);
+  if (size > MAX_SEGMENT_BYTES || holdsOne(Math.max(FIRST_FRAME, size - SEAL_BYTES))) return true;
+  const near = nearEnd(fd, FIRST_FRAME, marker);
+  return holdsOne(near) || (near > FIRST_FRAME && holdsOne(FIRST_FRAME));
 }

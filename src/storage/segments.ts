@@ -41,6 +41,7 @@ export const MAX_SEGMENT_BYTES = 2 ** 31 - 2;
 export const SEAL_BYTES = Head.size + Item.size + Row.size + Foot.size;
 
 const MOST_OPEN = 256;
+const REDIRTY_BYTES = 2 ** 20;
 
 export interface Segment {
   readonly number: number;
@@ -168,7 +169,12 @@ export function redirty(folder: string, from: LogPosition): void {
   for (const segment of listSegments(folder)) {
     if (segment < from.segment) continue;
     const start = segment === from.segment ? from.offset : 0;
-    const rewrite = (fd: number): void => writeAll(fd, readSegment(fd, start).bytes, start);
+    const rewrite = (fd: number): void => {
+      const end = Math.min(disk.statOpen(fd).size, MAX_SEGMENT_BYTES);
+      const chunk = Buffer.allocUnsafe(Math.max(0, Math.min(end - start, REDIRTY_BYTES)));
+      for (let at = start; at < end; at += chunk.length)
+        writeAll(fd, readInto(fd, chunk.subarray(0, end - at), at), at);
+    };
     ifPresent(() => withFile(segmentPath(folder, segment), Open.change, rewrite));
   }
 }

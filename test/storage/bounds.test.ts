@@ -68,18 +68,7 @@ test('a large transaction of unlocked WRITEVs ends beside a process that never s
   expect((await stock.file.read(0)).record.toArray()).toEqual([String(writes), 'edited']);
 });
 
-/** A segment is read whole several times, one after the other, and gigabytes of new pages cost more than the read. */
-function reuseHugeBuffers(): void {
-  const { allocUnsafe } = Buffer;
-  const huge = allocUnsafe(MAX_SEGMENT_BYTES);
-  const spy = vi
-    .spyOn(Buffer, 'allocUnsafe')
-    .mockImplementation((size) => (size > 2 ** 30 && size <= huge.length ? huge.subarray(0, size) : allocUnsafe(size)));
-  onTestFinished(() => spy.mockRestore());
-}
-
 test('a segment that grows past its last offset ends there, and what did not fit is void', async () => {
-  reuseHugeBuffers();
   const path = tempFolder();
   let segment: string;
   {
