@@ -38,8 +38,8 @@ export class LogGauge {
     this.sizes = new Map(numbers.map((number, at) => [number, sizeOf(number, at)]));
     let [bytes, largest] = [0, 0];
     for (const size of this.sizes.values()) {
-      // Each db.unlock ends a segment, and even an empty one takes a block of the disk.
-      bytes += Math.max(size, segmentBytes / 2048);
+      // Each db.unlock ends a segment, and even an empty one is looked at by every open.
+      bytes += Math.max(size, segmentBytes / 64);
       largest = Math.max(largest, size);
     }
 
