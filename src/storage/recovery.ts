@@ -10,15 +10,15 @@ import { fenceFolder } from '../os/temporaries.js';
 import { DATABASE_VERSION, readFormat } from './database-format.js';
 import { GapFinder, readMarks } from './gaps.js';
 import { listKeyFiles, readKeyMark } from './secondary/key-file.js';
-import { damagedItems, isSeal, walkSegment } from './segment-walk.js';
+import { damagedItems, isSeal, nearEnd, walkSegment } from './segment-walk.js';
 import {
   appendSeal,
   FIRST_FRAME,
   headersOf,
   listSegments,
-  readHeaders,
   readSegment,
   redirty,
+  SEAL_BYTES,
   Segments,
   segmentPath,
 } from './segments.js';
@@ -147,26 +147,35 @@ function findCut(folder: string, watermark: Watermark, restarted: boolean): LogP
     const start = segment === watermark.segment ? watermark.offset : FIRST_FRAME;
     if (segment === watermark.segment && isLast && disk.stat(path)?.size === start) continue;
 
-    const { bytes, overflows } = withFile(path, Open.read, (fd) => readSegment(fd, 0));
-    const [header, copy] = readHeaders(bytes, segment);
+    const [header, copy] = withFile(path, Open.read, (fd) => headersOf(fd, segment));
     if (!copy && segment > watermark.segment && restarted) return { segment, offset: 0 };
     if (!header) continue;
+    const { marker } = header;
+    const { base, bytes, overflows } = withFile(path, Open.read, (fd) => {
+      const base = restarted ? beforeSeal(fd, start, marker) : nearEnd(fd, start, marker);
+      return { base, ...readSegment(fd, base) };
+    });
     let sealed = false;
-    // From the first frame, since the watermark may stand after the seal.
-    for (const piece of walkSegment(bytes, FIRST_FRAME, header.marker)) {
+    for (const piece of walkSegment(bytes, 0, marker)) {
       sealed = isSeal(piece);
-      if (piece.start < start) continue;
+      if (base + piece.start < start) continue;
       const isDamaged =
         piece.type === 'unfinished'
           ? !overflows && (restarted || piece.garbage)
           : restarted &&
             piece.type !== 'torn' &&
             (piece.type !== 'frame' || piece.flawed || damagedItems(piece.frame).length > 0);
-      if (isDamaged) return { segment, offset: piece.start };
+      if (isDamaged) return { segment, offset: base + piece.start };
     }
-    if (!sealed && !overflows && !isLast) return { segment, offset: bytes.length };
+    if (!sealed && !overflows && !isLast) return { segment, offset: base + bytes.length };
   }
   return undefined;
+}
+
+/** Where to walk from so as to miss no seal. The watermark can stand after one, and a record can look like one. */
+function beforeSeal(fd: number, watermark: number, marker: Buffer): number {
+  const last = readInto(fd, Buffer.alloc(SEAL_BYTES), Math.max(0, watermark - SEAL_BYTES));
+  return [...walkSegment(last, 0, marker)].some(isSeal) ? FIRST_FRAME : watermark;
 }
 
 /**
