@@ -6,9 +6,9 @@ import { ifPresent, readInto, withFile, writeAll, writeTemporary } from '../os/f
 import type { GuardedMemory } from '../shared/guarded-memory.js';
 import { pageAt } from './pages.js';
 import type { RecordIndex } from './record-index.js';
-import { FIRST_FRAME, hasTail, readTail, type Segments } from './segments.js';
+import { FIRST_FRAME, hasTail, readTail, type Segments, segmentPath } from './segments.js';
 import type { Store } from './store.js';
-import { isBefore, type LogPosition, Node, PAGE_NODES, Page, State } from './store-layout.js';
+import { isBefore, type LogPosition, NOWHERE, Node, PAGE_NODES, Page, State } from './store-layout.js';
 
 const SNAPSHOT_VERSION = 1;
 /** Written as a native word, so a snapshot from a machine of the other byte order is passed over. */
@@ -37,21 +37,16 @@ const asBytes = (words: Int32Array, count = words.length): Buffer => Buffer.from
 const stateWord = (header: Int32Array, word: number): number => header[Header.state + word - State.segment];
 
 /**
- * Writes the index to a temporary file, and gives its path. Others may read between its slices. It gives up if anyone
- * writes, and for a log that is not whole.
+ * Writes the index to a temporary file, and gives its path. Others may read between its slices, and it gives up if anyone
+ * writes. With `atOnce` there is only one slice. None is made of a log that is not whole.
  */
-export function writeSnapshot(store: Store): string | undefined {
+export function writeSnapshot(store: Store, atOnce = false): string | undefined {
   const { memory, index } = store;
-  const [header, generation] = store.inspect(() => [headerOf(store), memory.words[State.generation]] as const);
-  if (!header) return undefined;
-  const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
   let page: number = State.pages;
   let isOvertaken = false;
   let isDone = false;
-  const fillChunk = (): number => {
+  const copyRows = (chunk: Int32Array, end: number): Buffer => {
     const { words } = memory;
-    isOvertaken = generation !== words[State.generation] || isBefore(positionOf(header), store.applied);
-    const end = Math.min(index.pages.end, page + (CHUNK_ROWS / PAGE_NODES) * Page.size);
     let used = 0;
     const addRow = (node: number): void => {
       for (let word = 0; word < ROW_WORDS; word++) chunk[used++] = words[node + Node.key + word];
@@ -59,20 +54,32 @@ export function writeSnapshot(store: Store): string | undefined {
     index.pages.forEachNode(addRow, page, end);
     page = end;
     isDone = end === index.pages.end;
-    return used;
+    return asBytes(chunk, used);
+  };
+  const copyAll = (): Buffer => copyRows(new Int32Array(memory.words[State.records] * ROW_WORDS), index.pages.end);
+  const [header, generation, all] = store.inspect(() => {
+    const header = headerOf(store);
+    return [header, memory.words[State.generation], header && atOnce ? copyAll() : undefined] as const;
+  });
+  if (!header) return undefined;
+  const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
+  const copyNext = (): Buffer => {
+    isOvertaken = generation !== memory.words[State.generation] || isBefore(positionOf(header), store.applied);
+    return copyRows(chunk, Math.min(index.pages.end, page + (CHUNK_ROWS / PAGE_NODES) * Page.size));
   };
   const path = writeTemporary(store.folder, (fd) => {
     let sum = 0;
     const emit = (bytes: Buffer): void => {
+      if (bytes.length === 0) return;
       sum = crc32(bytes, sum);
       writeAll(fd, bytes);
     };
     emit(asBytes(header));
-    do {
-      const used = store.slice(fillChunk);
-      if (used > 0) emit(asBytes(chunk, used));
+    if (all) emit(all);
+    while (!isOvertaken && !isDone) {
+      emit(store.slice(copyNext));
       index.onLongWork();
-    } while (!isOvertaken && !isDone);
+    }
     writeAll(fd, asBytes(Int32Array.of(sum)));
   });
   if (!isOvertaken) return path;
@@ -120,6 +127,16 @@ function readHeader(fd: number, segments: Segments): Int32Array | undefined {
 export function snapshotPosition(segments: Segments): LogPosition | undefined {
   const header = ifPresent(() => withFile(snapshotPath(segments.folder), Open.read, (fd) => readHeader(fd, segments)));
   return header && positionOf(header);
+}
+
+/** What a load would read: the bytes of the snapshot, if that can be used, and of the log from its position on. */
+export function measureLoad(segments: Segments): { snapshot: number; tail: number; from: LogPosition } {
+  const sizeOf = (path: string): number => disk.stat(path)?.size ?? 0;
+  const from = snapshotPosition(segments) ?? NOWHERE;
+  let tail = -from.offset;
+  for (const number of segments.list())
+    if (number >= from.segment) tail += sizeOf(segmentPath(segments.folder, number));
+  return { snapshot: from === NOWHERE ? 0 : sizeOf(snapshotPath(segments.folder)), tail, from };
 }
 
 /** Under the store's latch. If it gives false, the index is left in no usable state. */

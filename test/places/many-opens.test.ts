@@ -17,12 +17,13 @@ const membersOf = (path) => readdirSync(join(path, 'locks')).filter((name) => na
 onLinux('opens cost no further thread, whatever the folder, the options and the copy of readu', async () => {
   const program = `import { readdirSync } from 'node:fs';
     import { createRequire } from 'node:module';
-    import { open } from 'readu';
+    import { attach, open } from 'readu';
     const require = createRequire(process.cwd() + '/');
     const reloaded = () => (delete require.cache[require.resolve('./dist/index.cjs')], require('./dist/index.cjs'));
     const count = (what) => readdirSync('/proc/self/' + what).length;
     const { TOP } = process.env;
-    await open(TOP + '/0');
+    // An attach waits until the keeper has its descriptors.
+    await (await attach((await open(TOP + '/0')).share())).close();
     const [threads, descriptors] = [count('task'), count('fd')];
     await Promise.all(Array.from({ length: 200 }, () => open(TOP + '/0')));
     for (let reload = 0; reload < 3; reload++) await reloaded().open(TOP + '/0');

@@ -61,7 +61,7 @@ describe.skipIf(!IS_POSIX)('on a system with modes', () => {
       const modesIn = (top: string) => accessesIn(top).map((access) => access.split(' ')[1]);
       await using db = await open(path, { durability: 'os' });
       await work(db);
-      expect(readdirSync(`${path}/locks`).join()).toMatch(/\.lease/);
+      await expect.poll(() => readdirSync(`${path}/locks`).join(), { timeout: 30_000 }).toMatch(/\.lease/);
       await db.backup(`${copies}/backup`);
       await db.salvage(`${copies}/salvage`);
       await db.close();

@@ -97,10 +97,31 @@ export class Keeper implements Neighbour {
     }
   }
 
+  /** In the opener's thread, and then this one is spent. Gives whether that was all that `open` would have done. */
+  async goAhead(): Promise<boolean> {
+    const { locks, store } = this.context;
+    try {
+      await this.membership.joinAhead();
+      return locks.replica.standing === Standing.alone && !store.memory.words[State.pending];
+    } catch {
+      // The keeper proper tries again, and reports it or clears up.
+      return false;
+    } finally {
+      this.context.close(closedError('database'));
+    }
+  }
+
+  /** In place of `open` and `run`, for a database that is already in use. As in any round, a failure is not the end. */
+  takeOver(): void {
+    this.succeed();
+    this.run();
+    void this.round();
+  }
+
   /** Joins the database, or finds that it must wait for a process that does not answer. */
   async open(): Promise<void> {
     const began = clock.now();
-    this.rota.wake(this);
+    this.succeed();
     try {
       for (let pause = 1; ; pause = Math.min(2 * pause, Pace.joining)) {
         await this.tend();
@@ -183,6 +204,12 @@ export class Keeper implements Neighbour {
     } finally {
       await this.stop();
     }
+  }
+
+  private succeed(): void {
+    this.rota.wake(this);
+    this.membership.takeOver();
+    if (this.context.locks.isMember) this.upkeep.takeOver();
   }
 
   private async stop(): Promise<void> {

@@ -7,10 +7,12 @@ import { Members, memberName } from '../../locks/members.js';
 import { requireRoomForThread } from '../../os/address-space.js';
 import { sharedByCopies } from '../../os/copies.js';
 import { noteDropped } from '../../os/garbage.js';
-import { keeperGoneError, Signals } from '../../shared/signals.js';
+import { keeperGoneError, OPENER_SLOT, Signals } from '../../shared/signals.js';
 import { locksFolder, logFolder } from '../../storage/database-format.js';
 import { logBytes } from '../../storage/log-budget.js';
 import { bytesInUse, type ProcessShare } from '../share.js';
+import { mayGoAhead } from './head-start.js';
+import { Keeper } from './keeper.js';
 import type { KeeperLink } from './link.js';
 import { type KeeperReply, type OpenerReply, type OpenerRequest, unwrap } from './protocol.js';
 
@@ -23,7 +25,9 @@ const threads = sharedByCopies(`keepers.${BUILD_ID}`, () => new Map<string, Keep
 export async function startKeeper(share: ProcessShare): Promise<KeeperLink> {
   const known = [...threads.values()].find((thread) => thread.keeps(share.root));
   const name = !known && logBytes(logFolder(share.root)) > LARGEST_NEIGHBOUR_BYTES ? share.root : '';
-  return await (known ?? threads.get(name) ?? new KeepersThread(name)).open(share);
+  const running = known ?? threads.get(name);
+  const goesAhead = !running && name === '' && mayGoAhead(share);
+  return await (running ?? new KeepersThread(name)).open(share, goesAhead);
 }
 
 class KeepersThread {
@@ -50,15 +54,24 @@ class KeepersThread {
     return [...this.databases.values()].some((share) => share.root === root);
   }
 
-  async open(share: ProcessShare): Promise<KeeperLink> {
+  async open(share: ProcessShare, goesAhead: boolean): Promise<KeeperLink> {
     const database = ++this.opened;
     this.databases.set(database, share);
-    const slot = (await this.ask({ database, share }))?.slot;
-    if (!slot) throw keeperGoneError();
-    return { slot, detach: this.detach.bind(this, database) };
+    const isInUse = goesAhead && (await new Keeper(share).goAhead());
+    if (!this.databases.has(database)) {
+      abandon(share);
+      throw this.crash ?? keeperGoneError();
+    }
+    new Signals(share.signals).setStarting(isInUse);
+    const started = this.ask({ database, share, isInUse });
+    // From here on a failure is a keeper's crash like any other.
+    if (isInUse) started.catch(() => {});
+    else if (!(await started)?.slot) throw keeperGoneError();
+    return { slot: OPENER_SLOT, detach: this.detach.bind(this, database, started) };
   }
 
-  private async detach(database: number): Promise<void> {
+  private async detach(database: number, started: Promise<unknown>): Promise<void> {
+    if (this.databases.has(database)) await started;
     if (this.databases.has(database)) await this.ask({ database });
   }
 

@@ -2,9 +2,13 @@
 
 import { connect } from 'node:net';
 import { errorCode } from '../../errors.js';
+import { sleep } from '../../os/clock.js';
 import { keeperGoneError, Signals } from '../../shared/signals.js';
 import type { ProcessShare } from '../share.js';
+import { requireDescriptors } from './head-start.js';
 import { DETACH, type KeeperReply, unwrap } from './protocol.js';
+
+const LOOK_AGAIN_MS = 2;
 
 export interface KeeperLink {
   readonly slot: number;
@@ -14,6 +18,11 @@ export interface KeeperLink {
 
 export async function attachToKeeper(share: ProcessShare): Promise<KeeperLink> {
   const signals = new Signals(share.signals);
+  while (signals.isStarting && !signals.stopped) {
+    // Without descriptors the keeper cannot listen either, for however long that lasts.
+    requireDescriptors(share.root, 1);
+    await sleep(LOOK_AGAIN_MS);
+  }
   if (signals.stopped) throw keeperGoneError();
   const socket = connect(share.address);
   let failed: unknown;

@@ -13,6 +13,8 @@ export interface KeeperReply {
 export interface OpenerRequest {
   database: number;
   share?: ProcessShare;
+  /** The opener has joined by itself, and does not wait for the answer. */
+  isInUse?: boolean;
 }
 
 export interface OpenerReply extends KeeperReply {

@@ -3,9 +3,9 @@
 
 import { createServer, type Socket } from 'node:net';
 import { ReaduError } from '../../errors.js';
-import { yieldToLoop } from '../../os/clock.js';
+import { sleep, yieldToLoop } from '../../os/clock.js';
 import { isShortage } from '../../os/machine.js';
-import { keeperGoneError, MAX_SLOTS, OPENER_SLOT } from '../../shared/signals.js';
+import { keeperGoneError, MAX_SLOTS, OPENER_SLOT, Signals } from '../../shared/signals.js';
 import type { ProcessShare } from '../share.js';
 import type { Keeper } from './keeper.js';
 import { failure, type KeeperReply } from './protocol.js';
@@ -13,9 +13,11 @@ import { failure, type KeeperReply } from './protocol.js';
 /** A thread that asks to detach goes after any that has already died, so that it is the one to wait for the close. */
 const afterTheDead = yieldToLoop;
 
+const LISTEN_AGAIN_MS = 20;
+
 export class Reception {
   private readonly sockets = new Set<Socket>();
-  private readonly server = createServer((socket) => this.serve(socket));
+  private readonly server = createServer((socket) => this.serve(socket)).on('error', () => {});
 
   /** `onEnd` is called when an attached thread was the last, and the database is closed. */
   constructor(
@@ -26,9 +28,7 @@ export class Reception {
 
   async open(): Promise<KeeperReply> {
     await this.keeper.open();
-    const refusal = await new Promise<unknown>((resolve) =>
-      this.server.on('error', resolve).listen({ path: this.share.address, exclusive: true }, () => resolve(undefined)),
-    );
+    const refusal = await this.listen();
     // Where sockets are forbidden the database still works, and `attach` says why it cannot. A shortage will pass.
     if (isShortage(refusal)) {
       await this.keeper.close().catch(() => {});
@@ -38,11 +38,29 @@ export class Reception {
     return { slot: OPENER_SLOT };
   }
 
+  takeOver(): KeeperReply {
+    this.keeper.takeOver();
+    void this.listenThroughShortage();
+    return { slot: OPENER_SLOT };
+  }
+
   async detachOpener(): Promise<KeeperReply> {
     await afterTheDead();
     const answer = await this.detach(OPENER_SLOT);
     if (answer.last) this.hangUp();
     return answer;
+  }
+
+  /** Gives why it cannot, if so. An exclusive server has bound its path, or failed to, when `listen` returns. */
+  private async listen(): Promise<unknown> {
+    const { server } = this;
+    server.listen({ path: this.share.address, exclusive: true });
+    return server.listening ? undefined : await new Promise((resolve) => server.once('error', resolve));
+  }
+
+  private async listenThroughShortage(): Promise<void> {
+    while (this.keeper.threadCount > 0 && isShortage(await this.listen().catch(() => {}))) await sleep(LISTEN_AGAIN_MS);
+    new Signals(this.share.signals).setStarting(false);
   }
 
   private async detach(slot: number): Promise<KeeperReply> {

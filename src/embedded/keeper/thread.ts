@@ -21,15 +21,15 @@ function reply(database: number, answer: KeeperReply): void {
   opener.postMessage({ database, ...answer } satisfies OpenerReply);
 }
 
-async function open(database: number, share: ProcessShare): Promise<KeeperReply> {
+async function open(database: number, share: ProcessShare, isInUse = false): Promise<KeeperReply> {
   const reception = new Reception(share, new Keeper(share, rota), () => reply(database, { last: true }));
   receptions.set(database, reception);
-  return await reception.open();
+  return isInUse ? reception.takeOver() : await reception.open();
 }
 
 opener.on('message', async (request: OpenerRequest | undefined) => {
   if (!request) return opener.close();
-  const { database, share } = request;
-  const answer = share ? open(database, share) : (receptions.get(database) as Reception).detachOpener();
+  const { database, share, isInUse } = request;
+  const answer = share ? open(database, share, isInUse) : (receptions.get(database) as Reception).detachOpener();
   reply(database, await answer.catch((error: unknown) => ({ last: true, ...failure(error) })));
 });

@@ -5,11 +5,10 @@ import { disk } from '../../os/disk.js';
 import { installDurably, quietly } from '../../os/files.js';
 import { renameIfPresent } from '../../os/temporaries.js';
 import { upgradeDatabase } from '../../storage/database-folder.js';
-import { logBytes } from '../../storage/log-budget.js';
 import { openLog } from '../../storage/recovery.js';
-import { snapshotBytes, snapshotPath, snapshotPosition, writeSnapshot } from '../../storage/snapshot.js';
+import { measureLoad, snapshotBytes, snapshotPath, writeSnapshot } from '../../storage/snapshot.js';
 import { isBefore, NOWHERE, positionAt, State } from '../../storage/store-layout.js';
-import { advanceWatermark, distrustUnflushed } from '../../storage/watermark.js';
+import { advanceWatermark, distrustUnflushed, readWatermark } from '../../storage/watermark.js';
 import type { Context } from '../context.js';
 import { tagFolders } from '../file-admin.js';
 import { tendIndexes } from '../indexes/upkeep.js';
@@ -20,8 +19,10 @@ const GLANCE_EVERY_MS = 500;
 /** A log of very many segments is looked over less often. */
 const GLANCE_MS_A_SEGMENT = 1;
 const SNAPSHOT_AFTER_IDLE_MS = 5000;
-/** A snapshot this small is written at every close. A larger one must save more reading than it costs to write. */
+/** A snapshot this small is copied in one step, so writers cannot spoil it. */
 const SMALL_SNAPSHOT_BYTES = 2 ** 20;
+/** How much reading a snapshot must save the next open. One that is not small must also save a quarter of its size. */
+const LEAST_SAVING = { busy: 4 * 2 ** 20, idle: 2 ** 20, closing: 0 } as const;
 
 export class Upkeep {
   /** The position that the watermark was last brought up to. */
@@ -52,6 +53,14 @@ export class Upkeep {
     this.markedAt = clock.now();
   }
 
+  /** For a log that another thread has opened, and may have written to since. */
+  takeOver(): void {
+    quietly(() => {
+      this.marked = readWatermark(this.context.store.folder) ?? NOWHERE;
+    });
+    this.markedAt = clock.now();
+  }
+
   /** One round of whatever is due. With `now`, nothing is put off. */
   async run(now = false): Promise<void> {
     const { store, directories, space, indexes } = this.context;
@@ -74,11 +83,13 @@ export class Upkeep {
     } else if (time - this.changedAt > SNAPSHOT_AFTER_IDLE_MS && isBefore(this.snapshotConsidered, position)) {
       this.snapshotConsidered = position;
       chores.push(
-        () => this.snapshot(false),
+        () => this.snapshot('idle'),
         () => tendIndexes(this.context, true),
       );
     }
-    if (now || time - this.markedAt > FLUSH_EVERY_MS) chores.push(() => this.flush());
+    const isFlushDue = time - this.markedAt > FLUSH_EVERY_MS;
+    if (isFlushDue && !now && isBefore(this.marked, position)) chores.push(() => this.snapshot('busy'));
+    if (isFlushDue || now) chores.push(() => this.flush());
     // One that fails, as compaction does on a full disk, is tried again later and must not hold up the others.
     for (const chore of chores) await chore().catch(() => {});
   }
@@ -92,7 +103,7 @@ export class Upkeep {
       await store.flush();
       if (isLast) await this.run(true);
       await tendIndexes(this.context, isLast).catch(() => {});
-      await (isLast ? this.snapshot(true) : this.flush()).catch(() => {});
+      await (isLast ? this.snapshot('closing') : this.flush()).catch(() => {});
     } finally {
       if (store.memory.words[State.failed]) await this.noteFailure();
     }
@@ -123,18 +134,19 @@ export class Upkeep {
     this.marked = position;
   }
 
-  private async snapshot(closing: boolean): Promise<void> {
+  private async snapshot(occasion: keyof typeof LEAST_SAVING): Promise<void> {
     const { store } = this.context;
     const { memory, segments, folder } = store;
     const position = store.position();
     const size = snapshotBytes(memory.words[State.records]);
-    const last = snapshotPosition(segments);
-    const tail = last
-      ? (position.segment - last.segment) * store.segmentBytes + position.offset - last.offset
-      : logBytes(folder);
-    if (tail <= 0 || (tail < Math.max(size / 4, SMALL_SNAPSHOT_BYTES) && !(closing && size < SMALL_SNAPSHOT_BYTES)))
-      return;
-    const temporary = writeSnapshot(store);
+    const isSmall = size < SMALL_SNAPSHOT_BYTES;
+    // Writers would spoil it, and compaction keeps the log in proportion to so many records.
+    if (!isSmall && occasion === 'busy') return;
+    const { snapshot, tail, from } = measureLoad(segments);
+    const saving = tail + Math.max(0, snapshot - size);
+    const least = isSmall ? LEAST_SAVING[occasion] : Math.max(size / 4, LEAST_SAVING.idle);
+    if (!isBefore(from, position) || saving < least) return;
+    const temporary = writeSnapshot(store, isSmall);
     if (!temporary) return;
     try {
       // It must never describe more of the log than a power cut would leave.
