@@ -1,8 +1,9 @@
 // Bundles build/ into dist/, once as ES modules and once as CommonJS. A bundle loads several times as fast.
 import { readFileSync } from 'node:fs';
-import { isBuiltin } from 'node:module';
-import { brotliCompressSync } from 'node:zlib';
+import { relative, resolve } from 'node:path';
 import { build } from 'esbuild';
+import { builtinLoader, builtinsByRequire } from './builtins.mjs';
+import { packScript } from './packed.mjs';
 
 /** The public entry points, and the files that `packageFile` is asked for. */
 const MODULES = [
@@ -19,28 +20,47 @@ const MODULES = [
 /** Bundlers that emit ES modules cannot carry a CommonJS package's `require` of Node's modules. So it is carried here. */
 const INLINED = 'iconv-lite';
 
-const builtinsByImport = {
-  name: 'builtins-by-import',
+/** esbuild makes a chunk for each set of entry points that share code. If all need all of `index`, that is one chunk. */
+async function indexInOneChunk() {
+  const { metafile } = await build({
+    ...common,
+    entryPoints: ['build/index.js'],
+    format: 'esm',
+    packages: 'external',
+    write: false,
+  });
+  const core = new Set(['build/index.js', ...common.inject]);
+  for (const file of core) {
+    for (const { path, kind, external } of metafile.inputs[file].imports)
+      if (!external && kind !== 'dynamic-import') core.add(path);
+  }
+  const load = ({ path }) => {
+    const file = relative('.', path).replaceAll('\\', '/');
+    if (core.has(file) || !file.startsWith('build/')) return undefined;
+    return { contents: `${readFileSync(path, 'utf8')}\nimport ${JSON.stringify(resolve('build/index.js'))};` };
+  };
+  return { name: 'index-in-one-chunk', setup: (plugin) => plugin.onLoad({ filter: /\.js$/, namespace: 'file' }, load) };
+}
+
+/** Only the keeper's thread takes leases, and it has a script of its own. */
+const withoutLockfile = {
+  name: 'without-lockfile',
   setup(plugin) {
-    plugin.onResolve({ filter: /^[a-z_:]+$/ }, ({ path, kind }) =>
-      kind === 'require-call' && isBuiltin(path) ? { path, namespace: 'builtin' } : undefined,
-    );
-    plugin.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
-      contents: `export * from 'node:${path}';`,
-    }));
+    plugin.onResolve({ filter: /^proper-lockfile$/ }, ({ path }) => ({ path, namespace: 'absent' }));
+    plugin.onLoad({ filter: /./, namespace: 'absent' }, () => ({ contents: 'export default undefined;' }));
   },
 };
 
-/** Most programs never need iconv-lite's tables, and skip a short string faster than they would parse them. */
-const tablesAsText = {
-  name: 'tables-as-text',
-  setup: (plugin) =>
-    plugin.onLoad({ filter: /\.json$/ }, ({ path }) => {
-      const packed = brotliCompressSync(JSON.stringify(JSON.parse(readFileSync(path, 'utf8')))).toString('base64');
-      const unpack = `require('zlib').brotliDecompressSync(Buffer.from('${packed}', 'base64'))`;
-      return { contents: `module.exports = JSON.parse(${unpack}.toString());` };
-    }),
-};
+/** Most programs never need it. */
+const packedAs = (expression) => ({
+  name: 'packed',
+  setup(plugin) {
+    plugin.onResolve({ filter: new RegExp(`^${INLINED}$`) }, ({ path }) => ({ path, namespace: 'packed' }));
+    plugin.onLoad({ filter: /./, namespace: 'packed' }, () => ({
+      contents: `const { builtin } = require('builtin:loader'); module.exports = ${expression};`,
+    }));
+  },
+});
 
 /** Bundlers let an optional package be absent only if its `require` stands directly in a `try`. */
 const optionalPg = {
@@ -59,6 +79,8 @@ const common = {
   metafile: true,
   platform: 'node',
   target: 'node20',
+  minifyWhitespace: true,
+  lineLimit: 200,
   outdir: 'dist',
   external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => name !== INLINED),
   inject: ['build/os/intrinsics.js'],
@@ -66,6 +88,8 @@ const common = {
 
 /** Gives the files that went into them. */
 export async function writeBundles() {
+  const inlined = await packScript(INLINED, { entryPoints: [INLINED], inject: common.inject });
+  const plugins = [builtinLoader, packedAs(inlined.expression), withoutLockfile];
   const [{ metafile }] = await Promise.all([
     // The shared chunks, and the CommonJS files, lie in dist/ itself, which `packageFile` relies on.
     build({
@@ -73,14 +97,14 @@ export async function writeBundles() {
       entryPoints: MODULES.map((name) => ({ in: `build/${name}.js`, out: name })),
       format: 'esm',
       splitting: true,
-      plugins: [builtinsByImport, tablesAsText],
+      plugins: [...plugins, builtinsByRequire, await indexInOneChunk()],
     }),
     build({
       ...common,
       entryPoints: { index: 'build/index.js', conformance: 'build/conformance/index.js' },
       outExtension: { '.js': '.cjs' },
       format: 'cjs',
-      plugins: [tablesAsText, optionalPg],
+      plugins: [...plugins, optionalPg],
       // Jest has no `import()` without a flag.
       supported: { 'dynamic-import': false },
       define: { 'import.meta.url': 'ownUrl' },
@@ -89,5 +113,5 @@ export async function writeBundles() {
       },
     }),
   ]);
-  return Object.keys(metafile.inputs);
+  return [...inlined.inputs, ...Object.keys(metafile.inputs)];
 }
