@@ -369,7 +369,9 @@ export class LockClient {
 
   private oweRetained({ owner, number }: Retention): void {
     this.endRetention();
-    this.owed.push(() => this.isRegistered(owner) && this.submit(Kind.releaseRetained, owner.node, owner.serial, number));
+    this.owed.push(
+      () => this.isRegistered(owner) && this.submit(Kind.releaseRetained, owner.node, owner.serial, number),
+    );
   }
 
   private endRetention(): void {

@@ -84,6 +84,7 @@ export class Membership implements Judge {
     client.inspect(() => client.confirmMembership(true));
     if (!client.isMember && (!this.id || this.idIsSpent || !client.members.isAnnounced(client.ownName))) {
       this.takeNewIdentity();
+      this.listen();
     }
     // On a full disk the lease cannot be renewed, and the dead must be buried all the same.
     if (!this.leases.held) quietly(() => this.leases.take(client.ownName));
@@ -105,6 +106,21 @@ export class Membership implements Judge {
     this.hooks.setAlone(standing === Standing.alone);
   }
 
+  /** One try, by a thread that needs no presence. It leaves the lease and the bell to whoever calls `takeOver`. */
+  async joinAhead(): Promise<void> {
+    this.takeNewIdentity();
+    if (await this.join()) this.hooks.setAlone(this.client.replica.standing === Standing.alone);
+  }
+
+  /** Goes on from wherever `joinAhead` came to, if it was called. */
+  takeOver(): void {
+    const { memory, epoch } = this.client;
+    if (!memory.words[Local.memberIdLow]) return;
+    this.id = { high: memory.words[Local.memberIdHigh], low: memory.words[Local.memberIdLow] };
+    this.idIsSpent = epoch > 0;
+    this.listen();
+  }
+
   renewLease(): void {
     this.leases.renewIfDue(this.client.ownName);
   }
@@ -123,6 +139,9 @@ export class Membership implements Judge {
         const { replica } = client;
         // Its journal may be another database's by now.
         if (!client.members.isAnnounced(memberName(id))) return;
+        // So that the last one leaves an empty table, and no entries for the next to read.
+        if (replica.standing === Standing.together && replica.memberIds().length === 1)
+          client.submitAsMember(Kind.goAlone);
         const lone = replica.nodes.get(Local.offset) && replica.nodes.get(Table.loneMember);
         if (lone && lone === replica.table.findMember(id.high, id.low)) replica.restartJournal(false);
         else client.submit(Kind.leave, 0, 0, id.high, id.low);
@@ -175,6 +194,10 @@ export class Membership implements Judge {
     const { members, ownName } = client;
     this.presence = showPresence(members.self, ownName, members.path(ownName));
     members.announce(ownName, this.presence?.hasPipe);
+  }
+
+  private listen(): void {
+    const { members, ownName } = this.client;
     try {
       this.stopBell = disk.watch(members.path(ownName), this.hooks.onRing, () => {
         this.stopBell = undefined;

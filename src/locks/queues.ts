@@ -102,7 +102,9 @@ export class Queues {
     const session = nodes.get(hold + Claim.session);
     const fileLock = nodes.get(lock + Lock.fileLock);
     const flags = nodes.get(hold + Claim.flags);
-    const age = lazy ? Math.min(heardAgo, this.since(nodes.get(hold + Claim.seconds), nodes.get(hold + Claim.micros))) : 0;
+    const age = lazy
+      ? Math.min(heardAgo, this.since(nodes.get(hold + Claim.seconds), nodes.get(hold + Claim.micros)))
+      : 0;
     nodes.remove(lock + Lock.holders, Claim.inLock, hold);
     nodes.remove(session + Session.holds, Claim.inSession, hold);
     this.count(fileLock, flags, -1);

@@ -140,7 +140,12 @@ export class LockTable {
         this.memory.set(Table.loneMember, node);
         return DONE;
       default:
-        return this.changeHold(kind, nodes.holdOf(nodes.lock(first, op, at + Op.text, false), node), second, op[at + Op.third]);
+        return this.changeHold(
+          kind,
+          nodes.holdOf(nodes.lock(first, op, at + Op.text, false), node),
+          second,
+          op[at + Op.third],
+        );
     }
   }
 

@@ -20,6 +20,8 @@ const enum Word {
   doubts = 4,
   /** Counts the wake-ups that went into the circular list. */
   wakeCount = 5,
+  /** `open` has returned, and the keeper does not listen for threads yet. */
+  starting = 6,
   wakes = 16,
   bells = 16 + WAKES_KEPT,
 }
@@ -62,6 +64,14 @@ export class Signals {
   stop(): void {
     Atomics.store(this.words, Word.stopped, 1);
     this.ringAll();
+  }
+
+  get isStarting(): boolean {
+    return Atomics.load(this.words, Word.starting) !== 0;
+  }
+
+  setStarting(isStarting: boolean): void {
+    Atomics.store(this.words, Word.starting, Number(isStarting));
   }
 
   /** For the keeper: why this process cannot join the database, or undefined once it can. */

@@ -28,8 +28,8 @@ export interface Ownership {
 
 /** The folder of a directory file: one OS file for each record. */
 export class Folder {
-  private readonly flushes: GroupFlush = new GroupFlush((isLone): Promise<void> =>
-    this.flushes.pace.run(isLone, (inline) => flushFolder(this.path, inline)),
+  private readonly flushes: GroupFlush = new GroupFlush(
+    (isLone): Promise<void> => this.flushes.pace.run(isLone, (inline) => flushFolder(this.path, inline)),
   );
   private readonly spelling: Spelling;
   private isSteady: boolean | undefined;

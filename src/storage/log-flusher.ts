@@ -7,7 +7,17 @@ import { MOST_INLINE_BYTES } from './flush-pace.js';
 import { GroupFlush } from './group-flush.js';
 import type { Integrity } from './integrity.js';
 import type { LogFollower } from './log-follower.js';
-import { FIRST_FRAME, hasMark, hasTail, markAt, redirty, type Segment, type Segments, sizeInPlace, spareOf } from './segments.js';
+import {
+  FIRST_FRAME,
+  hasMark,
+  hasTail,
+  markAt,
+  redirty,
+  type Segment,
+  type Segments,
+  sizeInPlace,
+  spareOf,
+} from './segments.js';
 import { isBefore, type LogPosition, type Mark, positionAt, State } from './store-layout.js';
 import { Witness } from './watermark.js';
 

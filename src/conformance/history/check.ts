@@ -194,7 +194,8 @@ function isTakenAgain(tenures: readonly Tenure[], index: number, isDue: (tenure:
   const { grant, file, id } = tenures[index];
   for (let at = index - 1; at >= 0 && tenures[at].from + OVERTAKING_MS >= grant.called; at--) {
     const earlier = tenures[at];
-    if (earlier.grant.worker === grant.worker && earlier.file === file && earlier.id === id && isDue(earlier)) return true;
+    if (earlier.grant.worker === grant.worker && earlier.file === file && earlier.id === id && isDue(earlier))
+      return true;
   }
   return false;
 }
