@@ -237,7 +237,11 @@ export class Waits {
 
   private readonly getReady = (): void =>
     quietly(() => {
-      this.client.inspect(() => this.client.releaseAbandoned());
+      const { client } = this;
+      client.inspect(() => {
+        client.confirmMembership();
+        client.releaseAbandoned();
+      });
       this.whileNext();
     });
 
