@@ -363,7 +363,7 @@ export class LockClient {
 
   private takeRetained(owner: LockOwner, file: number, id: string, flags: number): boolean {
     const { retention } = this;
-    if (!retention?.isIdle || !retention.isOf(owner, file, id) || flags !== retention.flags) return false;
+    if (!retention?.isIdle || !retention.isOf(owner, file, id) || !retention.suffices(flags)) return false;
     return !this.signals.stopped && this.isConfirmed() && this.hasAllLocks(owner) && retention.setIdle(false);
   }
 

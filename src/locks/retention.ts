@@ -4,7 +4,7 @@ import { clock } from '../os/clock.js';
 import { disk, Open } from '../os/disk.js';
 import { createOnce, ifPresent, quietly, readInto, withFile, writeAll } from '../os/files.js';
 import type { LockOwner } from './client.js';
-import { Claim, PORT_COUNT, SERIAL, Session, SLICE_MICROS, Table } from './layout.js';
+import { Claim, Flag, PORT_COUNT, SERIAL, Session, SLICE_MICROS, Table } from './layout.js';
 import type { Nodes } from './nodes.js';
 
 const SLICE_MS = SLICE_MICROS / 1000;
@@ -36,7 +36,7 @@ export class Retention {
     readonly owner: LockOwner,
     private readonly file: number,
     private readonly id: string,
-    readonly flags: number,
+    private readonly flags: number,
   ) {
     const hold = nodes.get(owner.node + Session.retained);
     this.number = nodes.get(owner.node + Session.retentions);
@@ -51,6 +51,11 @@ export class Retention {
 
   isOf(owner: LockOwner, file: number, id: string): boolean {
     return owner === this.owner && id === this.id && file === this.file;
+  }
+
+  /** Whether a request with these flags would get just this hold. */
+  suffices(flags: number): boolean {
+    return ((flags ^ this.flags) & ~(Flag.noWait | Flag.apart)) === 0;
   }
 
   /** Gives false if the slice is over, and the journal must be told instead. */

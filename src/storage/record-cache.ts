@@ -15,8 +15,8 @@ const LARGEST_LOOP_COPY = 1024;
 const LINE_WORDS = 16;
 const PREFETCHED_WORDS = 4 * LINE_WORDS;
 
-let slab = new ArrayBuffer(0);
-let slabWords = new Int32Array(slab);
+let slab: Buffer = Buffer.alloc(0);
+let slabWords: Int32Array = new Int32Array(0);
 let slabUsed = 0;
 
 /** Recently used records, in a ring that the threads of a process share under the store's latch. */
@@ -78,15 +78,15 @@ export class RecordCache {
     if (length > LARGEST_LOOP_COPY) return Buffer.from(this.bytes.subarray(from * 4, from * 4 + length));
     const count = (length + 3) >> 2;
     if (slabUsed + count >= slabWords.length) {
-      slab = Buffer.allocUnsafeSlow(SLAB_BYTES).buffer as ArrayBuffer;
-      slabWords = new Int32Array(slab);
+      slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
+      slabWords = new Int32Array(slab.buffer);
       slabUsed = 0;
     }
     const target = slabWords;
     const at = slabUsed;
     for (let word = 0; word < count; word++) target[at + word] = words[from + word];
     slabUsed += count;
-    return Buffer.from(slab, at * 4, length);
+    return slab.subarray(at * 4, at * 4 + length);
   }
 
   /** The record must fit. */

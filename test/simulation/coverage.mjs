@@ -13,10 +13,12 @@ export const EXPECTED = [
   "outcome: a power cut took a write under 'os'",
   'outcome: a live process was expelled',
   'outcome: a segment of the log was deleted',
+  'outcome: a retained hold was marked',
 ];
 
 /** Counts what only the system calls show. */
 export function countCall(kernel, { process }, call, path) {
+  if (call === 'write' && path.endsWith('/locks/idle')) kernel.count('outcome: a retained hold was marked');
   if (call !== 'unlink' || !kernel.files.find(path)) return;
   if (path.endsWith('.log')) kernel.count('outcome: a segment of the log was deleted');
   if (!path.endsWith('.member')) return;

@@ -42,7 +42,25 @@ function someOf(random, weights, always) {
   return Object.fromEntries(kept);
 }
 
+/** Sessions that loop on one record, which the other plans seldom do quickly enough to retain a hold. */
+function hotRecord(random, { statements, aim }) {
+  return {
+    durability: 'os',
+    files: ['HASHED'],
+    ids: ['a'],
+    segmentBytes: 100_000,
+    leisure: 0,
+    statements: { ...statements, loop: 20 },
+    aim: random.chance(0.7) ? { call: 'write', path: '/locks/idle' } : aim,
+  };
+}
+
 export function drawPlan(random) {
+  const plan = drawOrdinaryPlan(random);
+  return random.chance(0.1) ? { ...plan, ...hotRecord(random, plan) } : plan;
+}
+
+function drawOrdinaryPlan(random) {
   const files = random.pick([['HASHED'], ['HASHED'], ['FOLDER'], ['FOLDER', 'HASHED'], ['FOLDER', 'HASHED']]);
   return {
     places: random.pick(LAYOUTS),

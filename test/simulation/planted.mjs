@@ -43,6 +43,11 @@ export const PLANTED = {
     edits: [{ file: 'src/locks/leases.ts', from: /(const LAPSE_MS =).*/, to: '$1 300;' }],
     suits: (plan) => apart(plan) && plan.leisure > 0.1 && plan.statementsEach > 5,
   },
+  'a retained hold is taken up after its slice': {
+    check: 'one holder',
+    edits: [{ file: 'src/locks/retention.ts', from: /(before that\.\n).*/, to: '$1' }],
+    suits: (plan) => plan.aim.path === '/locks/idle' && onHost(plan) && mostly(plan, 'long stop'),
+  },
   'no flush before acknowledging': {
     check: 'lost write',
     edits: [{ file: 'src/embedded/committer.ts', from: 'if (this.durable) return store.flush();', to: '' }],

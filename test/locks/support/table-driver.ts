@@ -1,6 +1,6 @@
 // Lock tables with no engine around them, and random operations to put to them.
 import fc from 'fast-check';
-import { Flag, IMAGE_START, SERIAL, Session, Table } from '../../../build/locks/layout.js';
+import { Flag, IMAGE_START, SERIAL, Session, SLICE_MICROS, Table, Waiter } from '../../../build/locks/layout.js';
 import { Kind, Op, Operation } from '../../../build/locks/operation.js';
 import { ANY_PORT, LockTable } from '../../../build/locks/table.js';
 import { createMemory, GuardedMemory } from '../../../build/shared/guarded-memory.js';
@@ -31,8 +31,8 @@ export class BareTable {
     return encode(kind, node, node && this.nodes.get(node + SERIAL), first, second, third, text);
   }
 
-  onHold(kind: number, { session, file, id }: Entry, flags = 0): Int32Array {
-    return this.on(kind, session, file, flags, 0, id);
+  onHold(kind: number, { session, file, id }: Entry, flags = 0, third = 0): Int32Array {
+    return this.on(kind, session, file, flags, third, id);
   }
 }
 
@@ -71,11 +71,12 @@ export const steps = fc.array(
     fc.oneof(
       { weight: 12, arbitrary: request },
       { weight: 4, arbitrary: other('release', 'releaseLazily') },
+      { weight: 2, arbitrary: other('takeAgain', 'takeAgain', 'releaseRetained') },
       { weight: 3, arbitrary: other('cancel', 'downgrade', 'harden', 'soften', 'revoke', 'serveStranded') },
       { weight: 4, arbitrary: other('tie', 'tie', 'tie', 'untie') },
       { weight: 1, arbitrary: other('closeSession', 'closeSession', 'closeThread', 'leave', 'dropFile') },
     ),
-    // The microseconds that pass first: on either side of the age up to which a waiter may be overtaken.
+    // The microseconds that pass first: on either side of the length of a slice.
     fc.constantFrom(1, 1, 1, 700, 3000),
   ),
   { maxLength: 60, size: 'max' },
@@ -115,7 +116,18 @@ function toOperation(bare: BareTable, step, maxLocks: number): Int32Array | unde
     case 'revoke':
       return onHold(Kind[step.kind], holds);
     case 'releaseLazily':
-      return onHold(Kind.release, holds, Flag.lazy);
+      return pick(holds) && bare.onHold(Kind.release, pick(holds), Flag.lazy, step.what % 2 ? SLICE_MICROS : 0);
+    case 'takeAgain': {
+      const left = pick(waits.filter(({ node }) => bare.nodes.get(node + Waiter.leftBy)));
+      const isLeaver = (session: number) => bare.nodes.get(session) === bare.nodes.get(left.node + Waiter.leftBy);
+      const session = left && sessions.find(isLeaver);
+      const flags = RECORD_FLAGS[step.what % RECORD_FLAGS.length] | Flag.retain;
+      return session && left.id !== PASS.id
+        ? bare.on(Kind.request, session, left.file, flags, maxLocks, left.id)
+        : undefined;
+    }
+    case 'releaseRetained':
+      return bare.on(Kind.releaseRetained, pick(sessions), bare.nodes.get(pick(sessions) + Session.retentions));
     case 'downgrade':
     case 'harden':
     case 'soften':

@@ -26,6 +26,7 @@ export class Session {
     const patience = random.pick([{}, {}, {}, {}, { wait: false }, { timeout: random.pick([2, 300]) }]);
     try {
       if (statement === 'update') await this.change([record], patience, () => false);
+      else if (statement === 'loop') await this.loop(record);
       else if (statement === 'delete') await this.change([record], patience, () => true);
       else if (statement === 'transaction') await this.transact(record, patience);
       else if (statement === 'readl') await this.holding([record], 'shared', patience, nothing);
@@ -36,6 +37,17 @@ export class Session {
       witness.finished(statement);
     } catch (error) {
       witness.threw(statement, error);
+    }
+  }
+
+  /** Updates with no pause between them, which take the record again ahead of its waiters. */
+  async loop(record) {
+    await this.change([record], {}, () => false);
+    this.isHurried = true;
+    try {
+      for (let left = 2 + this.random.below(6); left > 0; left--) await this.change([record], {}, () => false);
+    } finally {
+      this.isHurried = false;
     }
   }
 
@@ -122,6 +134,7 @@ export class Session {
 
   async dawdle() {
     const { random } = this;
+    if (this.isHurried) return;
     if (random.chance(this.witness.plan.leisure)) await sleep(random.between(100, 700));
     else if (random.chance(0.6)) await sleep(random.between(1, 4));
   }
