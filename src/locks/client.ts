@@ -23,7 +23,7 @@ import {
 import { CONFIRMATION_MS, type Members, memberName } from './members.js';
 import { Kind, Op, Operation } from './operation.js';
 import { Replica } from './replica.js';
-import { Retention, RetentionWatch } from './retention.js';
+import { Retainer } from './retainer.js';
 import { Stranding } from './stranding.js';
 import { ANY_PORT, EXCLUSIVE, GONE, NO_PORT, type Outcome } from './table.js';
 
@@ -45,6 +45,7 @@ const RETRY_RELEASES_MS = 100;
 /** One thread's access to the lock table: everything but waiting, which `Waits` adds. */
 export class LockClient {
   readonly replica: Replica;
+  readonly retainer: Retainer;
   /** The serials of this thread's waiters that its own operations have ended. */
   readonly woken: number[] = [];
   onWoken: () => void = () => {};
@@ -52,8 +53,6 @@ export class LockClient {
   private readonly operation = new Operation();
   /** Releases that a full or failing disk kept out of the journal. They go in before anything else does. */
   private readonly owed: (() => void)[] = [];
-  private readonly retentionWatch: RetentionWatch;
-  private retention: Retention | undefined;
   private retryTimer: Timer | undefined;
   /** The segment of the log that was current when a check of locks last read the journal. */
   private checkedIn = 0;
@@ -65,7 +64,7 @@ export class LockClient {
     readonly signals: Signals,
     readonly slot: number,
   ) {
-    this.retentionWatch = new RetentionWatch(members.folder);
+    this.retainer = new Retainer(this);
     this.replica = new Replica(memory, members.folder, {
       thread: (other, serial) => (other === slot ? this.woken.push(serial) : signals.wake(other, serial)),
       allThreads: () => signals.ringAll(),
@@ -128,8 +127,8 @@ export class LockClient {
   /** It is `gone` while this process is no member. */
   request(owner: LockOwner, file: number, id: string, flags: number, maxLocks: number): Outcome {
     const isAgain = this.stranding.beforeRequest(id);
-    if (isAgain && this.takeRetained(owner, file, id, flags)) return EXCLUSIVE;
-    const retain = isAgain && this.mayRetain(owner, flags) ? Flag.retain : 0;
+    if (isAgain && this.retainer.takeUp(owner, file, id, flags)) return EXCLUSIVE;
+    const retain = isAgain && this.retainer.suits(owner, flags) ? Flag.retain : 0;
     this.enter();
     try {
       // A lone process that was expelled while it was stopped must not grant locks from its old table.
@@ -140,7 +139,7 @@ export class LockClient {
           return GONE;
         }
         const outcome = this.submit(Kind.request, owner.node, owner.serial, file, flags | retain, id, maxLocks);
-        if (retain && outcome === EXCLUSIVE) this.noteRetained(owner, file, id, flags);
+        if (retain && outcome === EXCLUSIVE) this.retainer.begin(owner, file, id, flags);
         if (outcome.status !== 'refused' || !this.buryIfDead(outcome.member)) return outcome;
       }
     } finally {
@@ -150,7 +149,7 @@ export class LockClient {
 
   release(owner: LockOwner, file: number, id: string, lazy: boolean): void {
     const isLeft =
-      (lazy && this.retention?.isOf(owner, file, id) && this.retention.setIdle(true)) ||
+      (lazy && this.retainer.putDown(owner, file, id)) ||
       this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id).status === 'stranded';
     if (isLeft) this.stranding.noteLeft(id);
   }
@@ -179,7 +178,7 @@ export class LockClient {
 
   /** Under the latch. Any operation may change what a retained hold is, and so ends its retention. */
   submit(kind: number, node: number, serial: number, first = 0, second = 0, text = '', third = 0): Outcome {
-    if (this.retention) this.endRetention();
+    this.retainer.end();
     return this.replica.submit(this.operation.set(kind, node, serial, first, second, third, text));
   }
 
@@ -197,7 +196,7 @@ export class LockClient {
 
   /** It does not read the journal, so it is sure only of what this process has done. */
   holds(owner: LockOwner, file: number, id: string, exclusive: boolean): boolean {
-    if (this.retention?.isIdle && this.retention.isOf(owner, file, id)) return false;
+    if (this.retainer.isIdle(owner, file, id)) return false;
     return this.memory.run(() => {
       const hold = this.holdOf(owner, file, id);
       return hold !== 0 && (!exclusive || this.replica.nodes.has(hold, Flag.exclusive));
@@ -216,6 +215,11 @@ export class LockClient {
 
   isRegistered(owner: LockOwner): boolean {
     return this.isMember && owner.epoch === this.memory.words[Local.epoch];
+  }
+
+  /** Whether no lock was ever taken from the owner, as far as this process has read. */
+  hasAllLocks(owner: LockOwner): boolean {
+    return this.isRegistered(owner) && !owner.evicted && this.memory.words[owner.node + Session.revocations] === 0;
   }
 
   /**
@@ -299,26 +303,15 @@ export class LockClient {
       const { nodes, table } = this.replica;
       if (this.isMember && nodes.find(Table.parked, Waiter.inParked, table.isStranded))
         this.submit(Kind.serveStranded, 0, 0);
-      isUnsure = this.releaseAbandoned();
+      isUnsure = this.retainer.releaseAbandoned();
     });
-    return isUnsure;
-  }
-
-  /** Under the latch. Gives whether a retained hold must be looked at again. */
-  releaseAbandoned(): boolean {
-    const { nodes } = this.replica;
-    if (!this.isMember || !nodes.get(Table.retaining)) return false;
-    const { abandoned, isUnsure } = this.retentionWatch.look(nodes);
-    // Read first, since each operation brings in those of others.
-    const releases = abandoned.map((node) => [node, nodes.get(node + SERIAL), nodes.get(node + Session.retentions)]);
-    for (const [node, serial, number] of releases) this.submit(Kind.releaseRetained, node, serial, number);
     return isUnsure;
   }
 
   close(): void {
     this.closed = true;
     this.retryTimer?.close();
-    this.endRetention();
+    this.retainer.end();
     this.memory.close();
     this.replica.close();
   }
@@ -326,7 +319,7 @@ export class LockClient {
   private enter(): void {
     if (this.closed || this.signals.stopped) throw keeperGoneError();
     this.memory.enter();
-    if (this.retention?.isIdle) this.oweRetained(this.retention);
+    if (this.retainer.hasIdleHold) this.owed.push(this.retainer.giveUp());
     if (this.owed.length === 0) return;
     try {
       for (; this.owed.length > 0; this.owed.shift()) this.owed[0]();
@@ -346,41 +339,6 @@ export class LockClient {
 
   private retryLater(): void {
     this.retryTimer ??= clock.every(RETRY_RELEASES_MS, () => this.inBackground(() => {})).unref();
-  }
-
-  /** It saves only the journal's work, which a process that is alone does not have. */
-  private mayRetain(owner: LockOwner, flags: number): boolean {
-    return this.replica.standing === Standing.together && (flags & Flag.exclusive) !== 0 && Retention.suits(owner);
-  }
-
-  /** Under the latch. */
-  private noteRetained(owner: LockOwner, file: number, id: string, flags: number): void {
-    const { nodes } = this.replica;
-    const hold = this.holdOf(owner, file, id);
-    if (hold === 0 || hold !== nodes.get(owner.node + Session.retained)) return;
-    this.retention = new Retention(this.members.folder, nodes, owner, file, id, flags);
-  }
-
-  private takeRetained(owner: LockOwner, file: number, id: string, flags: number): boolean {
-    const { retention } = this;
-    if (!retention?.isIdle || !retention.isOf(owner, file, id) || !retention.suffices(flags)) return false;
-    return !this.signals.stopped && this.isConfirmed() && this.hasAllLocks(owner) && retention.setIdle(false);
-  }
-
-  private oweRetained({ owner, number }: Retention): void {
-    this.endRetention();
-    this.owed.push(
-      () => this.isRegistered(owner) && this.submit(Kind.releaseRetained, owner.node, owner.serial, number),
-    );
-  }
-
-  private endRetention(): void {
-    this.retention?.close();
-    this.retention = undefined;
-  }
-
-  private hasAllLocks(owner: LockOwner): boolean {
-    return this.isRegistered(owner) && !owner.evicted && this.memory.words[owner.node + Session.revocations] === 0;
   }
 
   private inBackground(action: () => void): void {

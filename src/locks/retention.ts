@@ -4,7 +4,7 @@ import { clock } from '../os/clock.js';
 import { disk, Open } from '../os/disk.js';
 import { createOnce, ifPresent, quietly, readInto, withFile, writeAll } from '../os/files.js';
 import type { LockOwner } from './client.js';
-import { Claim, Flag, PORT_COUNT, SERIAL, Session, SLICE_MICROS, Table } from './layout.js';
+import { Claim, Flag, SERIAL, Session, SLICE_MICROS, Table } from './layout.js';
 import type { Nodes } from './nodes.js';
 
 const SLICE_MS = SLICE_MICROS / 1000;
@@ -21,7 +21,7 @@ function idleMark(nodes: Nodes, session: number): Buffer {
   return Buffer.from(Int32Array.of(nodes.get(session + SERIAL), nodes.get(session + Session.retentions)).buffer);
 }
 
-/** The one hold that a thread retains. */
+/** One retained hold, until its slice ends. */
 export class Retention {
   readonly number: number;
   isIdle = false;
@@ -42,11 +42,6 @@ export class Retention {
     this.number = nodes.get(owner.node + Session.retentions);
     this.endsAt = nodes.get(hold + Claim.seconds) * 1000 + nodes.get(hold + Claim.micros) / 1000 + SLICE_MS;
     this.mark = idleMark(nodes, owner.node);
-  }
-
-  /** A port that was drawn while the table was out of reach has no place in the file. */
-  static suits(owner: LockOwner): boolean {
-    return owner.port <= PORT_COUNT;
   }
 
   isOf(owner: LockOwner, file: number, id: string): boolean {

@@ -240,7 +240,7 @@ export class Waits {
       const { client } = this;
       client.inspect(() => {
         client.confirmMembership();
-        client.releaseAbandoned();
+        client.retainer.releaseAbandoned();
       });
       this.whileNext();
     });
