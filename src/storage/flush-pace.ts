@@ -2,6 +2,8 @@ import { clock } from '../os/clock.js';
 
 const QUICK_MS = 1;
 const QUICK_IN_A_ROW = 4;
+/** A longer pause ends the row. So the keeper, which flushes once a second, is not held up by a disk that stalls. */
+const LONGEST_PAUSE_MS = 100;
 /** More takes longer, whatever the last flushes took. */
 export const MOST_INLINE_BYTES = 65_536;
 
@@ -14,6 +16,7 @@ let underWay = 0;
  */
 export class FlushPace {
   private quickInARow = 0;
+  private endedAt = 0;
 
   get allowsInline(): boolean {
     return underWay === 0 && this.quickInARow >= QUICK_IN_A_ROW;
@@ -21,14 +24,16 @@ export class FlushPace {
 
   /** `flush` is told whether to flush on this thread. */
   async run<Result>(isLone: boolean, flush: (inline: boolean) => Promise<Result>): Promise<Result> {
-    const inline = isLone && this.allowsInline;
     const began = clock.now();
+    if (began - this.endedAt > LONGEST_PAUSE_MS) this.quickInARow = 0;
+    const inline = isLone && this.allowsInline;
     underWay++;
     try {
       return await flush(inline);
     } finally {
       underWay--;
-      this.quickInARow = clock.now() - began < QUICK_MS ? this.quickInARow + 1 : 0;
+      this.endedAt = clock.now();
+      this.quickInARow = this.endedAt - began < QUICK_MS ? this.quickInARow + 1 : 0;
     }
   }
 }

@@ -12,11 +12,11 @@ import {
   hasMark,
   hasTail,
   markAt,
+  openSpare,
   redirty,
   type Segment,
   type Segments,
   sizeInPlace,
-  spareOf,
 } from './segments.js';
 import { isBefore, type LogPosition, type Mark, positionAt, State } from './store-layout.js';
 import { Witness } from './watermark.js';
@@ -26,7 +26,9 @@ export class LogFlusher {
   private readonly flushes = new GroupFlush((isLone) => this.flushNow(isLone));
   /** By descriptor. */
   private readonly inUse = new Map<number, Promise<void>>();
-  private folderFlushedFor = 0;
+  /** Not its number, since a copy of the log can take this one's place, with a folder and a witness of its own. */
+  private folderFlushedFor: Segment | undefined;
+  private folderFlushes: Promise<unknown> = Promise.resolve();
   private readonly witness: Witness;
 
   constructor(
@@ -57,28 +59,28 @@ export class LogFlusher {
     const { from, to } = atOnce(() => memory.run(this.unflushed)) ?? (await this.underLatch(this.unflushed));
     if (!isBefore(from, to)) return;
     const isSmall = from.segment === to.segment && to.offset - from.offset <= MOST_INLINE_BYTES;
+    let segment: Segment | undefined;
     let mark: Mark | undefined;
     let isSuspect = false;
     for (let number = Math.max(from.segment, 1); number <= to.segment; number++) {
       const hold = (): Segment | undefined => segments.hold(number);
-      const segment = atOnce(hold) ?? (await throughShortage(hold).catch(failFlush));
+      segment = atOnce(hold) ?? (await throughShortage(hold).catch(failFlush));
       const end = number === to.segment ? to : { segment: number, offset: FIRST_FRAME };
-      mark = segment && (await this.flushSegment(segment, end, isLone && isSmall));
+      mark = segment && (await this.flushSegment(segment, end, isLone, isSmall));
       // One that is gone was flushed by whoever compacted it, unless it was deleted.
       isSuspect ||= !mark;
     }
     if (isSuspect || !this.integrity.isWhole) await this.requireWhole();
-    if (this.folderFlushedFor !== to.segment) {
-      await flushFolder(segments.folder).catch(async (cause: unknown) => {
-        if (errorCode(cause) !== 'ENOENT') this.failForGood(cause);
-        // The folder was moved, so nothing was tried and nothing dropped. Putting it back must heal that.
-        await this.requireWhole();
-        failFlush(cause);
-      });
+    if (!segment || this.folderFlushedFor !== segment) {
+      // One at a time, since of two only one may hear of a failure.
+      const flushed = this.folderFlushes.then(this.flushNames);
+      this.folderFlushes = flushed.catch(() => {});
+      await flushed;
       // The witness of a log that has taken this one's place meanwhile must stay as it is.
       if (mark && !(await this.underLatch(() => hasMark(segments.folder, mark)))) await this.requireWhole();
+      this.witness.close();
+      this.folderFlushedFor = segment;
     }
-    this.folderFlushedFor = to.segment;
     refuseAfterFailedFlush(memory);
     if (mark && !this.witness.advance(mark, this.isBorneOut)) await this.requireWhole();
     memory.run(() => {
@@ -87,6 +89,14 @@ export class LogFlusher {
       memory.set(State.flushedOffset, to.offset);
     });
   }
+
+  private readonly flushNames = (): Promise<void> =>
+    flushFolder(this.segments.folder).catch(async (cause: unknown) => {
+      if (errorCode(cause) !== 'ENOENT') this.failForGood(cause);
+      // The folder was moved, so nothing was tried and nothing dropped. Putting it back must heal that.
+      await this.requireWhole();
+      failFlush(cause);
+    });
 
   /** Under the latch. */
   private readonly unflushed = (): { from: LogPosition; to: Mark } => {
@@ -98,9 +108,14 @@ export class LogFlusher {
   };
 
   /** Lets go of the segment afterwards. Undefined if the file of its name does not reach that far. */
-  private async flushSegment(segment: Segment, end: Mark, isLone: boolean): Promise<Mark | undefined> {
+  private async flushSegment(
+    segment: Segment,
+    end: Mark,
+    isLone: boolean,
+    isSmall: boolean,
+  ): Promise<Mark | undefined> {
     try {
-      await this.flushApart(segment, isLone).catch(this.failForGood);
+      await this.flushApart(segment, isLone, isSmall).catch(this.failForGood);
       try {
         if ((sizeInPlace(segment) ?? -1) < end.offset) return undefined;
         return end.tail === undefined ? markAt(segment, end.offset) : end;
@@ -113,22 +128,24 @@ export class LogFlusher {
   }
 
   /** Linux reports a failed flush once to each descriptor, so two flushes must never share one. */
-  private async flushApart(segment: Segment, isLone: boolean): Promise<void> {
+  private async flushApart(segment: Segment, isLone: boolean, isSmall: boolean): Promise<void> {
     const { inUse } = this;
-    const fd = inUse.has(segment.fd) ? spareOf(segment) : segment.fd;
+    const fd = inUse.has(segment.fd) ? segment.spareFd : segment.fd;
     if (fd === undefined || inUse.has(fd)) {
       await inUse.get(segment.fd);
-      return this.flushApart(segment, isLone);
+      return this.flushApart(segment, isLone, isSmall);
     }
+    // A descriptor never hears of a failure that was reported before it was opened. This flush hears of those for it.
+    if (!isLone) openSpare(segment);
     const earlier = inUse.size > 0 ? [...inUse.values()] : undefined;
-    const flush = this.flushes.pace.run(isLone, (inline) => disk.flush(fd, inline));
+    const flush = this.flushes.pace.run(isLone && isSmall, (inline) => disk.flush(fd, inline));
     inUse.set(fd, flush);
     try {
       await flush;
     } finally {
       inUse.delete(fd);
     }
-    // A descriptor never hears of a failure that was reported before it was opened.
+    // One of them may be the flush that hears for the spare.
     if (earlier) await Promise.all(earlier);
   }
 

@@ -55,7 +55,7 @@ export interface Segment {
   readonly end: number | undefined;
   /** The table of open segments and each flush under way. The last to let go closes `fd`. */
   users: number;
-  /** See {@link spareOf}. */
+  /** See {@link openSpare}. */
   spareFd: number | undefined;
 }
 
@@ -73,9 +73,9 @@ export function sizeInPlace({ path, inode }: Segment): number | undefined {
   return stats && stats.ino === inode ? stats.size : undefined;
 }
 
-/** A second descriptor, for a flush beside another. Undefined if the file cannot be opened again. */
-export function spareOf(segment: Segment): number | undefined {
-  if (segment.spareFd !== undefined) return segment.spareFd;
+/** Gives it a second descriptor, for a flush beside another, unless the file cannot be opened again. */
+export function openSpare(segment: Segment): void {
+  if (segment.spareFd !== undefined) return;
   quietly(() => {
     const fd = disk.open(segment.path, Open.flush);
     try {
@@ -84,7 +84,6 @@ export function spareOf(segment: Segment): number | undefined {
       if (segment.spareFd === undefined) disk.close(fd);
     }
   });
-  return segment.spareFd;
 }
 
 /** See {@link Mark.tail}. */

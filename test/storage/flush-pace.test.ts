@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clock } from '../../build/os/clock.js';
 import { expectError, tempFolder } from '../support/database.js';
-import { replaceDisk } from './support/images.js';
+import { realDisk, replaceDisk } from './support/images.js';
 import { openStock } from './support/stock.js';
 
 async function withFlushes(type = 'hashed') {
@@ -29,7 +29,8 @@ async function withFlushes(type = 'hashed') {
     return flushes.inline;
   };
   for (let count = 0; count < 5; count++) await file.write('A', [count]);
-  return { file, open, flushes, during };
+  const pass = (ms: number) => (now += ms);
+  return { file, open, flushes, during, pass, store: stock.keeper.context.store };
 }
 
 describe.each(['hashed', 'directory'])('in a %s file', (type) => {
@@ -43,6 +44,15 @@ describe.each(['hashed', 'directory'])('in a %s file', (type) => {
     expect(new Set(await during(write))).toEqual(new Set([false]));
     for (let count = 0; count < 3; count++) await write();
     expect(new Set(await during(write))).toEqual(new Set([true]));
+  });
+
+  // The keeper flushes once a second, and a disk that stalls under it would stop its lease and its burials.
+  test('flushes of a second ago are not recent', async () => {
+    const { file, during, pass } = await withFlushes(type);
+    for (let count = 0; count < 6; count++) {
+      pass(1000);
+      expect(new Set(await during(() => file.write('A', ['x'])))).toEqual(new Set([false]));
+    }
   });
 
   test('a large record is never flushed there', async () => {
@@ -88,5 +98,60 @@ describe('many writers', () => {
     expect(await acknowledged()).toBe(0);
     flushes[0].reject(Object.assign(new Error('simulated'), { code: 'EIO' }));
     await Promise.all(writes.map((write) => expectError(write, 'FLUSH_FAILED')));
+  });
+});
+
+describe('a flush beside another', () => {
+  const failure = () => Object.assign(new Error('simulated'), { code: 'EIO' });
+  const codesOf = (writes: Promise<unknown>[]) =>
+    Promise.all(writes.map((write) => write.then(() => 'acknowledged').catch(({ code }) => code)));
+
+  async function eightWriters() {
+    const { open, store } = await withFlushes();
+    const files = await Promise.all(Array.from({ length: 8 }, open));
+    const write = (from: number, to: number) => files.slice(from, to).map((file, at) => file.write(from + at, ['x']));
+    return { store, write };
+  }
+
+  // Linux tells a descriptor only of the failures that nobody had been told of when it was opened.
+  test('hears of a failure that another thread or process was told of first', async () => {
+    const { write } = await eightWriters();
+    let failures = 0;
+    const heard = new Map<number, number>();
+    replaceDisk({
+      open: (...given) => {
+        const fd = realDisk.open(...given);
+        heard.set(fd, failures);
+        return fd;
+      },
+      flush: async (fd) => {
+        const hasFailed = (heard.get(fd) ?? 0) < failures;
+        heard.set(fd, failures);
+        await setImmediate();
+        if (hasFailed) throw failure();
+      },
+    });
+    const early = codesOf(write(0, 4));
+    const late = write(4, 7);
+    failures++;
+    const codes = await codesOf([...late, ...write(7, 8)]);
+    expect(new Set(codes)).toEqual(new Set(['FLUSH_FAILED']));
+    await early;
+  });
+
+  test("is not acknowledged while the flush of a new segment's name may still fail", async () => {
+    const { store, write } = await eightWriters();
+    store.roll();
+    let fail: () => void;
+    replaceDisk({
+      flush: async () => {},
+      flushFolder: async () => {
+        if (!fail) await new Promise((_, reject) => (fail = () => reject(failure())));
+      },
+    });
+    const codes = codesOf(write(0, 8));
+    await setImmediate();
+    fail();
+    expect(new Set(await codes)).toEqual(new Set(['FLUSH_FAILED']));
   });
 });
