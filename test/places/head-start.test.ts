@@ -105,6 +105,23 @@ describe.runIf(IS_POSIX)('before the keeper has started', () => {
     expect(await outcome(program)).toBe('LOCK_LOST older');
   });
 
+  test('a backup that is put in its place is not touched', async () => {
+    const program = `${OPEN}
+      const [backup, moved] = ['backup', 'moved'].map((name) => process.env.SPARE + '/' + name);
+      await db.backup(backup);
+      await file.write('P1', ['new']);
+      fs.renameSync(DB, moved);
+      fs.renameSync(backup, DB);
+      const stamp = (name) => [name, fs.statSync(DB + '/' + name).ctimeMs];
+      const stamps = () => fs.readdirSync(DB, { recursive: true }).map(stamp).join();
+      const before = stamps();
+      letStart();
+      await db.close();
+      say(stamps() === before);`;
+    expect(await outputOf(prelude() + program, [], { DB, SPARE: tempFolder() })).toBe('true');
+    expect(await stored()).toBe('old');
+  });
+
   test('its crash closes the database, ends every wait and loses no write', async () => {
     const program = `${OPEN}
       await file.readu('P1');
