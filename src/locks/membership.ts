@@ -84,8 +84,8 @@ export class Membership implements Judge {
     client.inspect(() => client.confirmMembership(true));
     if (!client.isMember && (!this.id || this.idIsSpent || !client.members.isAnnounced(client.ownName))) {
       this.takeNewIdentity();
-      this.listen();
     }
+    if (!this.hasBell) this.listen();
     // On a full disk the lease cannot be renewed, and the dead must be buried all the same.
     if (!this.leases.held) quietly(() => this.leases.take(client.ownName));
     if (!client.isMember && !(await this.join())) return;

@@ -20,6 +20,7 @@ import {
   redirty,
   SEAL_BYTES,
   Segments,
+  sealTail,
   segmentPath,
 } from './segments.js';
 import { snapshotPath, snapshotPosition } from './snapshot.js';
@@ -151,6 +152,8 @@ function findCut(folder: string, watermark: Watermark, restarted: boolean): LogP
     if (!copy && segment > watermark.segment && restarted) return { segment, offset: 0 };
     if (!header) continue;
     const { marker } = header;
+    // Its seal was flushed, so one that cannot be read now is no power cut's doing.
+    if (segment === watermark.segment && watermark.tail === sealTail(marker)) continue;
     const { base, bytes, overflows } = withFile(path, Open.read, (fd) => {
       const base = restarted ? beforeSeal(fd, start, marker) : nearEnd(fd, start, marker);
       return { base, ...readSegment(fd, base) };

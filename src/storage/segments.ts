@@ -146,6 +146,12 @@ function withOwnBytes(frame: Frame): Frame {
   return { ...frame, bytes, directory: bytes };
 }
 
+/** The {@link Mark.tail} of a position just after the seal of a segment with this marker. */
+export function sealTail(marker: Buffer): number {
+  stampFrame(SEAL, marker);
+  return readWord(SEAL.bytes, SEAL.end - Foot.size + Foot.checksum);
+}
+
 export function appendSeal(fd: number, marker: Buffer): void {
   stampFrame(SEAL, marker);
   appendOnce(fd, SEAL.bytes, SEAL.end);

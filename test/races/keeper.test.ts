@@ -9,7 +9,7 @@ import { Context } from '../../build/embedded/context.js';
 import { Latch } from '../../build/shared/latch.js';
 import { OPENER_SLOT, Signals } from '../../build/shared/signals.js';
 import { tempDatabase, tempFile, tempFolder, untilLocks } from '../support/database.js';
-import { soon } from './support.js';
+import { openByHand, replaceDisk, soon, systemError } from './support.js';
 
 const ACTOR = new URL('./actor.mjs', import.meta.url);
 const onLinux = test.runIf(process.platform === 'linux');
@@ -77,4 +77,15 @@ test('close just after the end of the only other thread waits until the database
   latch.release();
   await closed;
   expect(readdirSync(join(path, 'locks')).filter((name) => name.endsWith('.member'))).toEqual([]);
+});
+
+test('a keeper that could not watch its bell tries again', async () => {
+  const restore = replaceDisk('watch', () => {
+    throw systemError('EMFILE');
+  });
+  const { keeper } = await openByHand();
+  expect(keeper.membership.hasBell).toBe(false);
+  restore();
+  await keeper.tend();
+  expect(keeper.membership.hasBell).toBe(true);
 });

@@ -1,8 +1,10 @@
-import { cpSync, renameSync } from 'node:fs';
+import { cpSync, renameSync, rmSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { clock } from '../../build/os/clock.js';
 import { disk } from '../../build/os/disk.js';
-import { readWatermark, readWitness } from '../../build/storage/watermark.js';
+import { readWatermark, readWitness, writeWatermark } from '../../build/storage/watermark.js';
+import { editFile, segmentsOf } from '../storage/support/log-files.js';
+import { storedValue } from '../support/database.js';
 import { newPath, openProcess } from './support.js';
 
 // Recovery cuts the log at the first gap or damage after the watermark, so one that went back could cost all of it.
@@ -37,4 +39,17 @@ test('a database that is moved away is not marked with the writes to the copy in
   await stock.write('A', ['two']);
   expect(readWitness(`${moved}/log`)).toEqual(before);
   expect(readWitness(`${path}/log`)).toMatchObject(context.store.position());
+});
+
+test('a damaged seal that was flushed costs no later segment after a restart', async () => {
+  const { path, db, file, context } = await openProcess();
+  const stock = await file('STOCK');
+  context.store.seal();
+  const mark = context.store.position();
+  await stock.write('A', ['later']);
+  await db.close();
+  await writeWatermark(`${path}/log`, mark, 'an earlier boot');
+  for (const name of ['readu.flushed', 'log/index']) rmSync(`${path}/${name}`);
+  editFile(segmentsOf(path)[0], (bytes) => bytes.fill(0xff, bytes.length - 1));
+  expect(await storedValue(await (await openProcess(path)).file('STOCK'), 'A')).toBe('later');
 });
