@@ -15,14 +15,19 @@ export function findCycle(nodes: Nodes, start: number): number[] | undefined {
   const dependants = new Dependants(nodes, [start]);
   if (dependants.clears(start)) return undefined;
 
-  // While a waiter is being looked into, it counts as free, which ends the recursion.
-  const stuck = new Map([[start, true]]);
-  const isStuck = (waiter: number): boolean => {
-    if (!stuck.has(waiter))
-      stuck.set(waiter, false).set(waiter, findPath(nodes, waiter, start, isStuck, dependants) !== undefined);
-    return stuck.get(waiter) === true;
-  };
-  return findPath(nodes, start, start, isStuck, dependants);
+  // Forks can keep each other stuck, so each counts as stuck until one of its ways is found not to lead to `start`.
+  const search: Search = { nodes, goal: start, dependants, forks: new Map(), passable: new Set() };
+  const isStuck = (waiter: number): boolean => waiter === start || findPath(search, waiter) !== undefined;
+  for (;;) {
+    const known = search.passable.size;
+    search.forks.clear();
+    const cycle = findPath(search, start);
+    if (!cycle) return undefined;
+    for (const [request, openers] of search.forks) {
+      if (!openers.every(isStuck) || !findPath(search, request, true)) search.passable.add(request);
+    }
+    if (search.passable.size === known) return cycle;
+  }
 }
 
 /** The session's first waiter that is in a cycle, or 0. */
@@ -32,23 +37,28 @@ export function findVictim(nodes: Nodes, session: number): number {
   return waiters.find((waiter) => !dependants.clears(waiter) && findCycle(nodes, waiter)) ?? 0;
 }
 
-/** Whether a waiter cannot be served before the one that the search is for. */
-type IsStuck = (waiter: number) => boolean;
+interface Search {
+  readonly nodes: Nodes;
+  readonly goal: number;
+  readonly dependants: Dependants;
+  /**
+   * The requests in a file's queue that have more than one way on: their turn, or the grant of any of their openers, which
+   * are their session's waits in the queues of that file's records.
+   */
+  readonly forks: Map<number, number[]>;
+  /** The forks with a way that does not depend on the goal. */
+  readonly passable: Set<number>;
+}
 
-/** The waiters from `start` on, each waiting for the next and the last for `goal`. */
-function findPath(
-  nodes: Nodes,
-  start: number,
-  goal: number,
-  isStuck: IsStuck,
-  dependants: Dependants,
-): number[] | undefined {
+/** The waiters from `start` on, each waiting for the next and the last for the goal. `inTurn` leaves out its openers. */
+function findPath(search: Search, start: number, inTurn = false): number[] | undefined {
+  const { nodes, goal, dependants } = search;
   const reachedFrom = new Map<number, number>();
   const expanded = new Set<number>();
   /** For each lock whose holds were followed, the session whose own hold was left out. */
   const followedFor = new Map<number, number>();
   const frontier = [start];
-  for (const waiter of frontier) {
+  for (const [index, waiter] of frontier.entries()) {
     dependants.advance(STEPS_BACK);
     if (dependants.clears(goal)) return undefined;
     const reach = (next: number): void => {
@@ -76,8 +86,9 @@ function findPath(
     waitForHolders(nodes.fileLockOf(waiter));
     if (nodes.conflictingHold(queue, nodes.get(waiter + Claim.session), nodes.get(waiter + Claim.flags)))
       waitForHolders(queue);
-    if (nodes.isFileLock(queue)) followFileQueue(nodes, waiter, reach, waitFor, isStuck);
+    if (nodes.isFileLock(queue)) followFileQueue(search, waiter, reach, waitFor);
     else followRecordQueue(nodes, waiter, reach, waitFor);
+    if (!(inTurn && index === 0) && !search.passable.has(waiter)) search.forks.get(waiter)?.forEach(reach);
     if (reachedFrom.has(goal)) return tracePath(reachedFrom, start, goal);
   }
   return undefined;
@@ -109,7 +120,8 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
   }
 }
 
-function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edge, isStuck: IsStuck): void {
+function followFileQueue(search: Search, waiter: number, reach: Edge, waitFor: Edge): void {
+  const { nodes } = search;
   const fileLock = nodes.fileLockOf(waiter);
   const list = fileLock + Lock.queue;
   if (!nodes.get(fileLock + Lock.wanted)) return;
@@ -122,7 +134,7 @@ function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edg
       for (const hold of holdsTiedTo(nodes, other)) if (nodes.fileLockOf(hold) === fileLock) waitFor(hold);
     }
   }
-  const foremost = foremostRequest(nodes, waiter, isStuck);
+  const foremost = foremostRequest(search, waiter);
   if (foremost !== waiter) {
     if (foremost) reach(foremost);
     return;
@@ -141,9 +153,10 @@ function followFileQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edg
 /**
  * A waiter in a file's queue passes the requests for the file lock ahead of it once its session has a lock in the file.
  * So only the session's foremost request there waits for them, and the others for that one. It is 0 if the session has
- * such a lock, or may get one from a record's queue.
+ * such a lock, or may get one from a record's queue. It notes the forks.
  */
-function foremostRequest(nodes: Nodes, waiter: number, isStuck: IsStuck): number {
+function foremostRequest({ nodes, forks, passable }: Search, waiter: number): number {
+  if (passable.has(waiter)) return 0;
   const fileLock = nodes.fileLockOf(waiter);
   const session = nodes.get(waiter + Claim.session);
   if (nodes.has(waiter, Flag.writePass) || nodes.holdInFile(session, fileLock, Flag.writePass)) return 0;
@@ -152,11 +165,13 @@ function foremostRequest(nodes: Nodes, waiter: number, isStuck: IsStuck): number
     .filter((each) => nodes.fileLockOf(each) === fileLock && !nodes.has(each, Flag.writePass));
   const isHeldBack = (each: number): boolean => nodes.get(each + Waiter.queuedAt) === fileLock;
   const wantsFile = (each: number): boolean => nodes.get(each + Claim.lock) === fileLock;
-  const mayPass = (each: number): boolean =>
-    isHeldBack(each) ? wantsFile(each) !== wantsFile(waiter) : !isStuck(each);
   if (own.length === 1) return waiter;
+  if (own.some((each) => isHeldBack(each) && wantsFile(each) !== wantsFile(waiter))) return 0;
   const requests = new Set(own);
-  return own.some(mayPass) ? 0 : nodes.find(fileLock + Lock.queue, Claim.inLock, (each) => requests.has(each));
+  const foremost = nodes.find(fileLock + Lock.queue, Claim.inLock, (each) => requests.has(each));
+  const openers = foremost === waiter ? own.filter((each) => !isHeldBack(each)) : [];
+  if (openers.length > 0) forks.set(waiter, openers);
+  return foremost;
 }
 
 function tracePath(reachedFrom: Map<number, number>, start: number, goal: number): number[] {

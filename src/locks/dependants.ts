@@ -41,16 +41,36 @@ export class Dependants {
   private *search(): Generator<void> {
     const { nodes } = this;
     const sessions = new Set<number>();
+    const withOpeners = new Set<number>();
     for (const waiters of [this.starts, this.waiters]) {
       for (const waiter of waiters) {
         yield this.reach(this.behind(waiter));
         if (nodes.get(waiter + Waiter.ties))
           for (const hold of holdsTiedTo(nodes, waiter)) yield* this.followHold(hold);
         const session = nodes.get(waiter + Claim.session);
+        if (this.mayOpen(waiter) && !withOpeners.has(session)) {
+          withOpeners.add(session);
+          yield* this.followOpener(session);
+        }
         if (nodes.has(waiter, Flag.apart) || sessions.has(session)) continue;
         sessions.add(session);
         yield* this.followSession(session);
       }
+    }
+  }
+
+  /** Whether its grant would take its session's other requests past one for the file lock. */
+  private mayOpen(waiter: number): boolean {
+    const { nodes } = this;
+    const fileLock = nodes.fileLockOf(waiter);
+    return nodes.get(fileLock + Lock.wanted) > 0 && nodes.get(waiter + Waiter.queuedAt) !== fileLock;
+  }
+
+  private *followOpener(session: number): Generator<void> {
+    const { nodes } = this;
+    const waiters = session + Session.waiters;
+    for (let waiter = nodes.get(waiters); waiter; waiter = nodes.next(waiters, Claim.inSession, waiter)) {
+      yield this.reach(nodes.isFileLock(nodes.get(waiter + Waiter.queuedAt)) ? waiter : 0);
     }
   }
 

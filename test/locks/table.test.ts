@@ -16,6 +16,7 @@ const ask = (who: number, id: string, flags: number) => [
   { kind: 'request', who, file: 1, noWait: false, what: { id, flags } },
   1,
 ];
+const tie = (wait: number, hold: number) => [{ kind: 'tie', who: wait, what: hold }, 1];
 const [S, X] = [0, Flag.exclusive];
 
 /** Rare orders, which every search tries first. */
@@ -29,6 +30,11 @@ const EXAMPLES = [
   [ask(0, 'B', S), ask(1, 'B', X), ask(2, '', X), ask(2, 'B', S), ask(1, 'A', S)],
   // A transient hold is hardened by the request that it satisfies, and only that closes the cycle.
   [ask(0, 'A', S), ask(1, 'A', X | Flag.transient), ask(2, 'B', X), ask(2, 'A', S), ask(1, 'B', S), ask(1, 'A', S)],
+  // The record wait that would take a request past one for the file lock is itself stuck behind that request.
+  [
+    ...[ask(0, 'B', S), ask(2, 'A', S), ask(0, 'A', S), ask(3, 'A', X), ask(1, 'B', X)],
+    ...[ask(0, '', X | Flag.apart), ask(1, 'A', S), ask(3, '', X), tie(3, 0)],
+  ],
 ].map((script) => [script, 1000]);
 
 /** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */
