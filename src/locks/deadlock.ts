@@ -101,18 +101,25 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
   const lock = nodes.get(waiter + Claim.lock);
   const list = lock + Lock.queue;
   const conflicts = (claim: number): boolean => nodes.has(waiter, Flag.exclusive) || nodes.has(claim, Flag.exclusive);
+  const session = nodes.get(waiter + Claim.session);
   // The nearest exclusive waiter ahead, or a reader ahead of a reader, already waits for all that is further on.
   for (
     let ahead = nodes.previous(list, Claim.inLock, waiter);
     ahead;
     ahead = nodes.previous(list, Claim.inLock, ahead)
   ) {
+    const owner = nodes.get(ahead + Claim.session);
     // An upgrade has its place only for as long as its hold lasts.
-    const upgraded = nodes.holdOf(lock, nodes.get(ahead + Claim.session));
-    if (upgraded && nodes.get(ahead + Claim.session) !== nodes.get(waiter + Claim.session)) {
+    const upgraded = nodes.holdOf(lock, owner);
+    if (upgraded && owner !== session) {
       waitFor(upgraded);
       continue;
     }
+    // A session's shared requests are granted with its first, whatever stands between them.
+    const before = nodes.previous(list, Claim.inLock, ahead);
+    const followsOwn = before !== 0 && nodes.get(before + Claim.session) === owner;
+    if (followsOwn && !nodes.has(waiter, Flag.exclusive) && nodes.has(ahead, Flag.exclusive) === (owner === session))
+      continue;
     reach(ahead);
     if (!conflicts(ahead)) break;
     waitFor(ahead);

@@ -35,6 +35,11 @@ const EXAMPLES = [
     ...[ask(0, 'B', S), ask(2, 'A', S), ask(0, 'A', S), ask(3, 'A', X), ask(1, 'B', X)],
     ...[ask(0, '', X | Flag.apart), ask(1, 'A', S), ask(3, '', X), tie(3, 0)],
   ],
+  // A session's second shared request is granted with its first, so it does not wait for the exclusive one between them.
+  [
+    ...[ask(2, 'B', S), ask(3, 'A', X), ask(1, 'A', S), ask(0, 'A', S), ask(0, 'A', X), ask(0, 'A', S)],
+    ...[tie(3, 0), ask(1, 'B', X)],
+  ],
 ].map((script) => [script, 1000]);
 
 /** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */
