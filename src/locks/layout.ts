@@ -215,7 +215,7 @@ export const enum Flag {
   lazy = 64,
   /** Of a waiter: only the holds that are tied to it depend on it. */
   apart = 128,
-  /** Of a waiter for a record: a lazy release or the file lock may be all that stops it. */
+  /** Of a waiter: a lazy release, a retained hold or the file lock may be all that stops it. */
   parked = 256,
   /** Of a request: if it goes ahead of the queue, the session retains the hold. */
   retain = 512,

@@ -189,7 +189,8 @@ export class Queues {
       const session = nodes.get(waiter + Claim.session);
       const flags = nodes.get(waiter + Claim.flags);
       const fileIsLocked = nodes.conflictingHold(fileLock, session, flags) !== 0;
-      this.setParked(waiter, fileIsLocked);
+      if (this.isRetained(lock)) this.nudge(waiter);
+      else this.setParked(waiter, fileIsLocked);
       if (!this.admit(waiter, fileIsLocked || nodes.conflictingHold(lock, session, flags) !== 0)) return;
     }
   }
@@ -206,6 +207,7 @@ export class Queues {
     } else if (nodes.get(head + Claim.lock) !== fileLock) {
       this.pass(head);
     } else if (!this.admit(head, nodes.othersHoldInFile(nodes.get(head + Claim.session), fileLock))) {
+      if (nodes.get(Table.retaining)) this.nudge(head);
       if (this.stirred.delete(fileLock)) this.serveOutOfTurn(fileLock, fileLock + Lock.queue, Claim.inLock);
     }
   }
@@ -411,12 +413,24 @@ export class Queues {
 
   private strand(head: number, session: number, age: number): void {
     const { nodes, memory } = this;
-    // Its thread hears once of each slice, so that it can end that if the session's own thread does not.
-    if (!nodes.has(head, Flag.parked)) this.woken.push(nodes.get(head + Claim.session), nodes.get(head + SERIAL));
-    this.setParked(head, true);
+    this.nudge(head);
     memory.set(head + Waiter.leftBy, nodes.get(session + SERIAL));
     memory.set(head + Waiter.sliceSeconds, this.seconds);
     memory.set(head + Waiter.sliceMicros, this.micros - age);
+  }
+
+  /** Its thread hears once of each slice, so that it can end that if the session's own thread does not. */
+  private nudge(head: number): void {
+    const { nodes } = this;
+    if (!nodes.has(head, Flag.parked)) this.woken.push(nodes.get(head + Claim.session), nodes.get(head + SERIAL));
+    this.setParked(head, true);
+  }
+
+  /** Whether its holder may release it with no entry, which only a waiter that watches would notice. */
+  private isRetained(lock: number): boolean {
+    const { nodes } = this;
+    const hold = nodes.get(lock + Lock.holders);
+    return hold !== 0 && nodes.get(nodes.get(hold + Claim.session) + Session.retained) === hold;
   }
 
   /** For the session that left `head` waiting. The new hold dates from the start of the slice, so that this ends. */

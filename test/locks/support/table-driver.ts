@@ -109,7 +109,8 @@ function toOperation(bare: BareTable, step, maxLocks: number): Int32Array | unde
   switch (step.kind) {
     case 'request': {
       const flags = step.what.flags | (step.noWait ? Flag.noWait : 0) | (step.apart ? Flag.apart : 0);
-      return bare.on(Kind.request, pick(sessions), step.file, flags, maxLocks, step.what.id);
+      const retain = flags & Flag.exclusive ? Flag.retain : 0;
+      return bare.on(Kind.request, pick(sessions), step.file, flags | retain, maxLocks, step.what.id);
     }
     case 'release':
     case 'revoke':

@@ -81,6 +81,12 @@ export function checkCounters(nodes: Nodes, { sessions, holds, waits }: Picture)
   assert(String(nodes.list(Table.needingRoom, Waiter.inNeedingRoom)) === String(needingRoom), 'room is not by age');
   const parked = waits.filter((wait) => has(wait, Flag.parked));
   sameNodes(nodes.list(Table.parked, Waiter.inParked), parked, 'parked waiters');
+  const retaining = holds.filter(({ node, session }) => nodes.get(session + Session.retained) === node);
+  sameNodes(
+    nodes.list(Table.retaining, Session.inRetaining).map((session) => nodes.get(session + Session.retained)),
+    retaining,
+    'retained holds',
+  );
   for (const session of sessions) {
     const own = waits.filter((wait) => wait.session === session);
     sameNodes(nodes.list(session + Session.waiters, Claim.inSession), own, "a session's waiters");
