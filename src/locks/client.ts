@@ -126,13 +126,14 @@ export class LockClient {
 
   /** It is `gone` while this process is no member. */
   request(owner: LockOwner, file: number, id: string, flags: number, maxLocks: number): Outcome {
-    const isAgain = this.stranding.beforeRequest(id);
+    const isAgain = this.stranding.beforeRequest(file, id);
     if (isAgain && this.retainer.takeUp(owner, file, id, flags)) return EXCLUSIVE;
     const retain = isAgain && this.retainer.suits(owner, flags) ? Flag.retain : 0;
     this.enter();
     try {
       // A lone process that was expelled while it was stopped must not grant locks from its old table.
       if (this.replica.standing === Standing.alone) this.confirmMembership();
+      if (flags & Flag.noWait) this.retainer.releaseAbandoned();
       for (;;) {
         if (!this.register(owner)) {
           this.checkMembership();
@@ -148,10 +149,15 @@ export class LockClient {
   }
 
   release(owner: LockOwner, file: number, id: string, lazy: boolean): void {
-    const isLeft =
-      (lazy && this.retainer.putDown(owner, file, id)) ||
-      this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id).status === 'stranded';
-    if (isLeft) this.stranding.noteLeft(id);
+    if (lazy && this.retainer.putDown(owner, file, id)) {
+      this.stranding.noteLeft(file, id);
+      return;
+    }
+    const outcome = this.submitSurely(owner, Kind.release, file, lazy ? Flag.lazy : 0, id);
+    if (outcome.status !== 'stranded') return;
+    // An entry that lands after the slice may have missed the waiter's last look.
+    if (clock.now() < outcome.until) this.stranding.noteLeft(file, id);
+    else this.serveStranded();
   }
 
   /** For an operation that only gives something up, and so must not fail. */
@@ -164,7 +170,7 @@ export class LockClient {
         this.leave();
       }
     } catch {
-      this.owe(() => this.submitFor(owner, kind, file, flags, id));
+      this.owe(() => this.submitFor(owner, kind, file, flags & ~Flag.lazy, id));
       return GONE;
     }
   }
@@ -281,6 +287,7 @@ export class LockClient {
   /** Undefined while this process is no member. */
   lockState(owner: LockOwner, file: number, id: string): LockState | undefined {
     return this.inspect(() => {
+      this.retainer.releaseAbandoned();
       if (!this.checkMembership()) return undefined;
       const { nodes } = this.replica;
       const session = this.isRegistered(owner) ? owner.node : 0;
@@ -293,6 +300,7 @@ export class LockClient {
   /** Under the latch. Undefined while this process is no member. */
   claims(): ClaimInfo[] | undefined {
     if (this.isMember) this.buryDead();
+    this.retainer.releaseAbandoned();
     return this.checkMembership() ? listClaims(this.replica.nodes) : undefined;
   }
 

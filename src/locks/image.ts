@@ -11,7 +11,11 @@ const enum Run {
 
 export function takeImage(nodes: Nodes): Uint8Array {
   const used = markUsed(nodes);
-  const runs: [start: number, end: number][] = [[IMAGE_START, Table.heap]];
+  const portWords = nodes.memory.words.subarray(Table.portBits, Table.locks).findLastIndex(Boolean) + 1;
+  const runs: [start: number, end: number][] = [
+    [IMAGE_START, Table.portBits + portWords],
+    [Table.locks, Table.heap],
+  ];
   for (let from = used.indexOf(1); from >= 0; ) {
     const to = used.indexOf(0, from);
     runs.push([Table.heap + from * 4, Table.heap + to * 4]);
@@ -33,13 +37,17 @@ export function takeImage(nodes: Nodes): Uint8Array {
  * table as unusable first. Gives false if the words are no image.
  */
 export function loadImage({ memory }: Nodes, image: Int32Array): boolean {
-  if (image[Run.start] !== IMAGE_START || image[Run.length] !== Table.heap - IMAGE_START) return false;
-  const header = image.subarray(Run.words, Run.words + image[Run.length]);
-  memory.words.set(header, IMAGE_START);
+  const second = Run.words + image[Run.length];
+  const hashesEnd = second + Run.words + Table.heap - Table.locks;
+  const fits = image[Run.start] === IMAGE_START && image[Run.length] <= Table.locks - IMAGE_START;
+  if (!fits || image[second + Run.start] !== Table.locks || hashesEnd > image.length) return false;
+  memory.words.fill(0, Table.portBits, Table.locks);
+  memory.words.set(image.subarray(Run.words, second), IMAGE_START);
+  memory.words.set(image.subarray(second + Run.words, hashesEnd), Table.locks);
   memory.words.fill(0, Table.freeLists, Table.portBits);
   let top: number = Table.heap;
   let lastLink: number = Table.gaps;
-  for (let at = Run.words + header.length; at < image.length; at += Run.words + image[at + Run.length]) {
+  for (let at = hashesEnd; at < image.length; at += Run.words + image[at + Run.length]) {
     const [start, length] = [image[at + Run.start], image[at + Run.length]];
     memory.reserve(start + length);
     memory.words.set(image.subarray(at + Run.words, at + Run.words + length), start);

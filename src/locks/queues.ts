@@ -5,12 +5,10 @@ import { Dependants } from './dependants.js';
 import { Claim, Flag, Hold, Lock, SERIAL, SerialOf, Session, SLICE_MICROS, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
 import { nextWithRoom, setNeedsRoom } from './room.js';
+import { isRetained, mayPassOver, noteSlice, setRetained } from './slices.js';
 import { dropTies, waitersTiedTo } from './ties.js';
 
 const HOLD_FLAGS = Flag.exclusive | Flag.transient | Flag.hidden | Flag.writePass;
-
-/** Whether a release has left waiters on a free lock. */
-export type Release = 'stranded' | 'done';
 
 export class Queues {
   /** The time of the operation being applied. The table has no clock of its own, so that its copies stay equal. */
@@ -94,9 +92,9 @@ export class Queues {
 
   /**
    * With `lazy`, a waiter of another thread is left on the free lock while the session may still take that again. Its
-   * slice counts from the grant, or from when it heard of that, `heardAgo` microseconds ago.
+   * slice counts from the grant, or from when it heard of that, `heardAgo` microseconds ago. Gives that waiter, or 0.
    */
-  release(hold: number, lazy: boolean, heardAgo = SLICE_MICROS): Release {
+  release(hold: number, lazy: boolean, heardAgo = SLICE_MICROS): number {
     const { nodes, memory } = this;
     const lock = nodes.get(hold + Claim.lock);
     const session = nodes.get(hold + Claim.session);
@@ -108,7 +106,7 @@ export class Queues {
     nodes.remove(lock + Lock.holders, Claim.inLock, hold);
     nodes.remove(session + Session.holds, Claim.inSession, hold);
     this.count(fileLock, flags, -1);
-    if (nodes.get(session + Session.retained) === hold) this.setRetained(session, 0);
+    if (nodes.get(session + Session.retained) === hold) setRetained(nodes, session, 0);
     if (nodes.get(hold + Hold.ties)) dropTies(nodes, hold + Hold.ties);
     nodes.heap.free(hold, Hold.size);
     if (!(flags & Flag.exclusive) && nodes.waiterAt(lock, session)) this.demoteUpgrades(lock, session);
@@ -116,15 +114,16 @@ export class Queues {
     if (lock === fileLock) this.touchParked((waiter) => nodes.fileLockOf(waiter) === fileLock);
     const fileIsWanted = memory.words[fileLock + Lock.queue] !== 0;
     const head = nodes.get(lock + Lock.queue);
-    if (lazy && head && !this.sameThread(head, session) && !fileIsWanted && this.mayPassOver(lock, age)) {
-      this.strand(head, session, age);
-      return 'stranded';
+    if (lazy && head && !this.sameThread(head, session) && !fileIsWanted && mayPassOver(nodes, lock, age)) {
+      this.nudge(head);
+      noteSlice(nodes, head, session, this.seconds, this.micros - age);
+      return head;
     }
     if (nodes.get(lock + Lock.wanted) || this.touched.size > 0) this.touched.add(lock);
     else this.freeIfUnused(lock);
     if (fileIsWanted) this.touched.add(fileLock);
     if (fileIsWanted && (lock === fileLock || nodes.get(fileLock + Lock.wanted) > 1)) this.stir(fileLock);
-    return 'done';
+    return 0;
   }
 
   touch(lock: number): void {
@@ -189,7 +188,7 @@ export class Queues {
       const session = nodes.get(waiter + Claim.session);
       const flags = nodes.get(waiter + Claim.flags);
       const fileIsLocked = nodes.conflictingHold(fileLock, session, flags) !== 0;
-      if (this.isRetained(lock)) this.nudge(waiter);
+      if (isRetained(nodes, lock)) this.nudge(waiter);
       else this.setParked(waiter, fileIsLocked);
       if (!this.admit(waiter, fileIsLocked || nodes.conflictingHold(lock, session, flags) !== 0)) return;
     }
@@ -399,24 +398,9 @@ export class Queues {
     this.settle();
   }
 
-  /** Whether a session whose slice is so old may have the lock ahead of its queue. */
-  private mayPassOver(lock: number, age: number): boolean {
-    const { nodes } = this;
-    if (nodes.get(lock + Lock.holders) || nodes.isFileLock(lock) || nodes.get(Table.waitersForRoom)) return false;
-    return age < SLICE_MICROS;
-  }
-
   /** In microseconds. The clock of another time namespace may be ahead. */
   private since(seconds: number, micros: number): number {
     return Math.abs((this.seconds - seconds) * 1e6 + this.micros - micros);
-  }
-
-  private strand(head: number, session: number, age: number): void {
-    const { nodes, memory } = this;
-    this.nudge(head);
-    memory.set(head + Waiter.leftBy, nodes.get(session + SERIAL));
-    memory.set(head + Waiter.sliceSeconds, this.seconds);
-    memory.set(head + Waiter.sliceMicros, this.micros - age);
   }
 
   /** Its thread hears once of each slice, so that it can end that if the session's own thread does not. */
@@ -426,13 +410,6 @@ export class Queues {
     this.setParked(head, true);
   }
 
-  /** Whether its holder may release it with no entry, which only a waiter that watches would notice. */
-  private isRetained(lock: number): boolean {
-    const { nodes } = this;
-    const hold = nodes.get(lock + Lock.holders);
-    return hold !== 0 && nodes.get(nodes.get(hold + Claim.session) + Session.retained) === hold;
-  }
-
   /** For the session that left `head` waiting. The new hold dates from the start of the slice, so that this ends. */
   private grantAgain(head: number, session: number, flags: number): number {
     const { nodes, memory } = this;
@@ -440,23 +417,14 @@ export class Queues {
     const seconds = nodes.get(head + Waiter.sliceSeconds);
     const micros = nodes.get(head + Waiter.sliceMicros);
     const isOwnSlice = nodes.get(head + Waiter.leftBy) === nodes.get(session + SERIAL);
-    if (!isOwnSlice || !this.mayPassOver(lock, this.since(seconds, micros))) return 0;
+    if (!isOwnSlice || !mayPassOver(nodes, lock, this.since(seconds, micros))) return 0;
     // Readers that were left can share with this one, and with a holder they no longer look stranded.
     if (!((flags | nodes.get(head + Claim.flags)) & Flag.exclusive)) this.touched.add(lock);
     const hold = this.grant(lock, session, flags, 0);
     memory.set(hold + Claim.seconds, seconds);
     memory.set(hold + Claim.micros, micros);
-    if (flags & Flag.retain && !nodes.get(session + Session.waiters)) this.setRetained(session, hold);
+    if (flags & Flag.retain && !nodes.get(session + Session.waiters)) setRetained(nodes, session, hold);
     return hold;
-  }
-
-  private setRetained(session: number, hold: number): void {
-    const { nodes, memory } = this;
-    if (nodes.get(session + Session.retained)) nodes.remove(Table.retaining, Session.inRetaining, session);
-    memory.set(session + Session.retained, hold);
-    if (!hold) return;
-    memory.add(session + Session.retentions, 1);
-    nodes.insert(Table.retaining, Session.inRetaining, session);
   }
 
   private sameThread(waiter: number, session: number): boolean {

@@ -4,26 +4,26 @@ import { SLICE_MICROS } from './layout.js';
 
 /** The thread that left them does, unless its session takes the record again first. */
 export class Stranding {
-  /** The ids that this thread has left free, and has not taken again. */
-  private readonly left: string[] = [];
+  /** The records that this thread has left free, and has not taken again. */
+  private readonly left: { file: number; id: string }[] = [];
   private isDue = false;
 
   /** `serve` looks for such waiters in the whole table, and never throws. */
   constructor(private readonly serve: () => void) {}
 
-  noteLeft(id: string): void {
-    this.left.push(id);
+  noteLeft(file: number, id: string): void {
+    this.left.push({ file, id });
     if (this.isDue) return;
     this.isDue = true;
     // Two turns, since the statement that released may itself wait for one before it answers.
     clock.soon(() => clock.soon(this.whenIdle));
   }
 
-  /** Gives whether the id was left. A thread that goes on to another record will hardly be back in time. */
-  beforeRequest(id: string): boolean {
+  /** Gives whether the record was left. A thread that goes on to another record will hardly be back in time. */
+  beforeRequest(file: number, id: string): boolean {
     const { left } = this;
     if (left.length === 0) return false;
-    const at = left.indexOf(id);
+    const at = left.findIndex((each) => each.id === id && each.file === file);
     if (at < 0) {
       this.serveLeft();
       return false;

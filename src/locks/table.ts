@@ -16,7 +16,8 @@ import {
 } from './layout.js';
 import { Nodes } from './nodes.js';
 import { Kind, Op, textWords } from './operation.js';
-import { Queues, type Release } from './queues.js';
+import { Queues } from './queues.js';
+import { sliceEnd } from './slices.js';
 import { addTie, dropTies } from './ties.js';
 
 /** One wait of a cycle. */
@@ -27,7 +28,9 @@ export interface CycleStep {
 }
 
 export type Outcome =
-  | { readonly status: Release | 'shared' | 'exclusive' }
+  | { readonly status: 'done' | 'shared' | 'exclusive' }
+  /** A release has left waiters on the free lock. Its session's slice ends at `until`, by that session's `clock.now`. */
+  | { readonly status: 'stranded'; readonly until: number }
   /** The session, waiter or member is not in the table, or there was nothing to do. */
   | { readonly status: 'gone' }
   | { readonly status: 'refused'; readonly port: number; readonly member: number }
@@ -36,7 +39,6 @@ export type Outcome =
   | { readonly status: 'full'; readonly ports: number[] };
 
 const DONE: Outcome = { status: 'done' };
-const RELEASED: Record<Release, Outcome> = { done: DONE, stranded: { status: 'stranded' } };
 const SHARED: Outcome = { status: 'shared' };
 export const EXCLUSIVE: Outcome = { status: 'exclusive' };
 export const GONE: Outcome = { status: 'gone' };
@@ -120,7 +122,8 @@ export class LockTable {
         return this.request(nodes.lock(first, op, at + Op.text, true), node, second, op[at + Op.third]);
       case Kind.releaseRetained: {
         const hold = nodes.get(node + Session.retentions) === first && nodes.get(node + Session.retained);
-        return hold ? RELEASED[queues.release(hold, false)] : GONE;
+        if (hold) queues.release(hold, false);
+        return hold ? DONE : GONE;
       }
       case Kind.cancel:
         queues.dismiss(node);
@@ -280,7 +283,10 @@ export class LockTable {
     const { nodes, queues, memory } = this;
     if (!hold) return GONE;
     const session = nodes.get(hold + Claim.session);
-    if (kind === Kind.release) return RELEASED[queues.release(hold, (flags & Flag.lazy) !== 0, heardAgo)];
+    if (kind === Kind.release) {
+      const left = queues.release(hold, (flags & Flag.lazy) !== 0, heardAgo);
+      return left ? { status: 'stranded', until: sliceEnd(nodes, left) } : DONE;
+    }
     if (kind === Kind.condemn) return this.condemn(hold, session);
     if (kind === Kind.revoke) {
       if (flags && flags !== nodes.get(hold + Hold.condemned)) return GONE;

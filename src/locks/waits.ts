@@ -214,7 +214,8 @@ export class Waits {
         }
         const grant = this.grantOf(wait);
         if (grant) this.deliver(wait, grant);
-        else unserved.push(wait);
+        // Once only, though a waiter can be woken twice: a second request would leave a waiter that nobody knows of.
+        else if (this.bySerial.delete(wait.serial) || !wait.node) unserved.push(wait);
       }
     };
     try {

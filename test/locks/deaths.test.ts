@@ -100,7 +100,7 @@ test('300 clients in 100 processes that are SIGKILLed at work leak no port, memb
   expect(highestPort).toBeLessThan(50);
   await until(() => site.census(), { members: 1, attachedSlots: [] });
   await until(() => ['.member', '.lease', '.journal'].map((suffix) => site.lockFiles(suffix).length), [1, 1, 1]);
-  expect(readdirSync(join(site.path, 'locks'))).toHaveLength(3);
+  expect(readdirSync(join(site.path, 'locks')).filter((name) => name !== 'idle')).toHaveLength(3);
   expect((await (await site.here()).party('newcomer')).port).toBe(2);
 });
 

@@ -5,6 +5,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, wri
 import { join } from 'node:path';
 import { open } from 'readu';
 import { describe, expect, onTestFinished, vi } from 'vitest';
+import { JOURNAL_VERSION } from '../../build/locks/journal-file.js';
 import { Leases } from '../../build/locks/leases.js';
 import { Members } from '../../build/locks/members.js';
 import { clock } from '../../build/os/clock.js';
@@ -38,7 +39,7 @@ test('a container with a boot id of its own shares its locks', async ({ site, sk
 /** The files of a process that has the database open, with a lease that is renewed if it is `alive`. */
 function plantMember(locks: string, fields: object, alive: boolean): void {
   const { ino: folder, dev: device } = statSync(locks);
-  const announcement = { ...machine.identity(), folder, device, version: 2, ...fields };
+  const announcement = { ...machine.identity(), folder, device, version: JOURNAL_VERSION, ...fields };
   writeFileSync(join(locks, '00000000000000aa.member'), ` ${JSON.stringify(announcement)}`);
   mkdirSync(join(locks, '00000000000000aa.lease'));
   let stamp = 0;

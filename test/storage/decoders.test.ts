@@ -174,16 +174,16 @@ describe('the lock journal', () => {
     return found;
   }
 
-  function start(folder: string, image: Uint8Array): string {
+  function start(folder: string, image: Int32Array): string {
     const file = `${folder}/0000000001.journal`;
     rmSync(file, { force: true });
-    createJournal(folder, 1, image);
+    createJournal(folder, 1, new Uint8Array(image.buffer));
     return file;
   }
 
   test('round-trips, and passes over torn entries', () => {
     const folder = quickFolder();
-    const property = fc.property(fc.uint8Array(), operations, fc.nat(), (image, written, cut) => {
+    const property = fc.property(fc.int32Array(), operations, fc.nat(), (image, written, cut) => {
       const file = start(folder, image);
       withJournal(folder, (journal) => {
         for (const operation of written) {
@@ -192,7 +192,7 @@ describe('the lock journal', () => {
           const entry = readFileSync(file).subarray(from);
           appendFileSync(file, entry.subarray(0, cut % entry.length));
         }
-        expect(journal.image()).toEqual(Buffer.from(image));
+        expect(journal.image()).toEqual(image);
         expect(readAll(journal)).toEqual(written);
       });
     });
@@ -201,13 +201,13 @@ describe('the lock journal', () => {
 
   test('that is damaged gives nothing that was not written', () => {
     const folder = quickFolder();
-    const property = fc.property(fc.uint8Array(), operations, mutation, (image, written, mutate) => {
+    const property = fc.property(fc.int32Array(), operations, mutation, (image, written, mutate) => {
       const file = start(folder, image);
       withJournal(folder, (journal) => written.map((operation) => append(journal, operation)));
       mutateFile(file, mutate);
       try {
         withJournal(folder, (journal) => {
-          expect(journal.image() ?? Buffer.from(image)).toEqual(Buffer.from(image));
+          expect(journal.image() ?? image).toEqual(image);
           for (const operation of readAll(journal)) expect(written).toContainEqual(operation);
         });
       } catch (error) {
