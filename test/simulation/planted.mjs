@@ -9,7 +9,7 @@ const mostly = ({ kinds, faults }, kind) => kinds[kind] && Object.keys(kinds).le
 
 export const PLANTED = {
   'no fence on expulsion': {
-    likelySeed: 36636,
+    likelySeed: 27595,
     check: 'lost write',
     edits: [{ file: 'src/embedded/keeper/keeper.ts', from: /fence: .*/, to: 'fence: async () => {},' }],
     suits: (plan) =>
@@ -20,13 +20,13 @@ export const PLANTED = {
       plan.files[0] === 'HASHED',
   },
   'no fence in db.unlock': {
-    likelySeed: 7730,
+    likelySeed: 2574,
     check: 'late write',
     edits: [{ file: 'src/embedded/eviction.ts', from: 'await fence(condemned);', to: '' }],
     suits: (plan) => plan.statements.unlock && plan.statementsEach > 10 && plan.preemption > 0.05 && plan.sessions > 1,
   },
   'locks are checked after the write': {
-    likelySeed: 190,
+    likelySeed: 189,
     check: 'refused write',
     edits: [
       {
@@ -44,17 +44,19 @@ export const PLANTED = {
     suits: (plan) => apart(plan) && plan.leisure > 0.1 && plan.statementsEach > 5,
   },
   'a retained hold is taken up after its slice': {
+    likelySeed: 119212,
     check: 'one holder',
     edits: [{ file: 'src/locks/retention.ts', from: /(before that\.\n).*/, to: '$1' }],
     suits: (plan) => plan.aim.path === '/locks/idle' && onHost(plan) && mostly(plan, 'long stop'),
   },
   'no flush before acknowledging': {
+    likelySeed: 427,
     check: 'lost write',
     edits: [{ file: 'src/embedded/committer.ts', from: 'if (this.durable) return store.flush();', to: '' }],
     suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'HASHED',
   },
   'no flush of the folder after a rename': {
-    likelySeed: 260,
+    likelySeed: 164,
     check: 'lost write',
     edits: [{ file: 'src/storage/folder.ts', from: 'flushFolder(this.path, inline)', to: 'Promise.resolve()' }],
     suits: (plan) => plan.durability === 'disk' && mostly(plan, 'power cut') && plan.files[0] === 'FOLDER',
@@ -76,6 +78,7 @@ export const PLANTED = {
     suits: onHost,
   },
   'reads pass over a pending directory write': {
+    likelySeed: 45545,
     check: 'atomicity',
     edits: [
       { file: 'src/embedded/directory-files.ts', from: 'if (!pending) return folder.read', to: 'return folder.read' },
