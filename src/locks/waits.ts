@@ -5,7 +5,7 @@ import { clock } from '../os/clock.js';
 import { quietly } from '../os/files.js';
 import type { WakeReader } from '../shared/signals.js';
 import type { LockClient, LockOwner } from './client.js';
-import { Flag, Local, SERIAL } from './layout.js';
+import { Flag, Local, SERIAL, Standing } from './layout.js';
 import { Kind } from './operation.js';
 import { SliceWatch } from './stranding.js';
 import type { Outcome } from './table.js';
@@ -239,6 +239,8 @@ export class Waits {
   private readonly getReady = (): void =>
     quietly(() => {
       const { client } = this;
+      // A lone process has nothing to read, and would only keep the holder from the latches.
+      if (client.replica.standing === Standing.alone) return;
       client.inspect(() => {
         client.confirmMembership();
         client.retainer.releaseAbandoned();
