@@ -2,6 +2,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { open } from 'readu';
 import { expect, test } from 'vitest';
+import { JOURNAL_VERSION } from '../../build/locks/journal-file.js';
 import { expectError, tempFolder } from '../support/database.js';
 import { takeImage } from './support/images.js';
 import { editFile, segmentsOf } from './support/log-files.js';
@@ -33,7 +34,7 @@ const raisers = {
   'the witness': (path) => writeFileSync(`${path}/readu.flushed`, `{"version":2}\n${crc32('{"version":2}')}\n`),
   'the lock journal': (path) => {
     const name = readdirSync(`${path}/locks`).find((each) => each.endsWith('.journal'));
-    editFile(`${path}/locks/${name}`, (bytes) => bytes.writeUInt32LE(3, 8));
+    editFile(`${path}/locks/${name}`, (bytes) => bytes.writeUInt32LE(JOURNAL_VERSION + 1, 8));
   },
 };
 
