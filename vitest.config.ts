@@ -11,6 +11,13 @@ if (process.env.NODE_EXTRA_CA_CERTS && !process.env.READU_ECOSYSTEM) {
   delete process.env.NODE_EXTRA_CA_CERTS;
 }
 
+/** The tests that patch a module or their process, or measure it, and so get a new process for each file. */
+const ISOLATED = [
+  'test/{ecosystem,indexes,package,places,races,recovery-races,simulation,storage}/**/*.test.ts',
+  'test/{cli/sources,cli/workbook,files/other-disks,locks/slices,locks/strangers}.test.ts',
+  'test/{postgres/hosts,postgres/index-races,postgres/locks,query/sorting}.test.ts',
+];
+
 // The tests' own thread loads build/, whose modules they can reach into. The threads and processes that they start, and
 // the conformance kit, load dist/.
 export default defineConfig({
@@ -23,7 +30,20 @@ export default defineConfig({
   // Node 20 cannot parse `await using`.
   oxc: { target: 'es2022' },
   test: {
-    include: ['test/**/*.test.ts'],
+    projects: [
+      { extends: true, test: { name: 'isolated', include: ISOLATED } },
+      {
+        extends: true,
+        // Loading readu and warming it up costs a second for each file.
+        test: {
+          name: 'shared',
+          include: ['test/**/*.test.ts'],
+          exclude: ISOLATED,
+          isolate: false,
+          setupFiles: ['test/support/shared-process.ts'],
+        },
+      },
+    ],
     exclude: [...configDefaults.exclude, ...(process.env.READU_ECOSYSTEM ? [] : ['test/ecosystem/**'])],
     server: { deps: { external: [/\/(build|dist)\//] } },
     testTimeout: 120_000,
