@@ -1,6 +1,7 @@
 // Keeping the log within its bound. The keeper compacts in the background, and a writer that outruns it waits its turn
 // for the space lock and compacts too, so the bound depends on nobody else's progress.
 import type { WaitOptions } from '../engine/engine.js';
+import { errorCode } from '../errors.js';
 import { type InternalLocks, SPACE_LOCK } from '../locks/internal-locks.js';
 import type { Signals } from '../shared/signals.js';
 import { largeFrameBytes } from '../storage/appender.js';
@@ -8,6 +9,8 @@ import { compactOldest } from '../storage/compaction.js';
 import { LogGauge, type LogMeasure } from '../storage/log-budget.js';
 import type { Store } from '../storage/store.js';
 import { State } from '../storage/store-layout.js';
+
+const MOST_EXPULSIONS = 100;
 
 export class Space {
   private readonly gauge: LogGauge;
@@ -57,10 +60,20 @@ export class Space {
   async compactAll(): Promise<void> {
     const { store } = this;
     await store.sweep();
-    // Under the lock, which only a member can have.
-    await this.internalLocks.with([SPACE_LOCK], () => store.roll());
+    await this.asMember(() => store.roll());
     const limit = store.position().segment;
-    while (await this.internalLocks.with([SPACE_LOCK], () => compactOldest(store, limit)));
+    while (await this.asMember(() => compactOldest(store, limit)));
+  }
+
+  /** Under the space lock, which only a member can have. A step that an expulsion cuts short is taken again. */
+  private async asMember<Result>(step: () => Result | Promise<Result>): Promise<Result | undefined> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.internalLocks.with([SPACE_LOCK], step);
+      } catch (error) {
+        if (errorCode(error) !== 'LOCK_LOST' || tries === MOST_EXPULSIONS) throw error;
+      }
+    }
   }
 
   private async makeRoom(incoming: number): Promise<void> {

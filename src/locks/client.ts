@@ -261,6 +261,11 @@ export class LockClient {
     return (this.isMember ? undefined : this.signals.obstacle()) ?? new ReaduError('LOCK_LOST', reason);
   }
 
+  readonly requireMember = (): void => {
+    if (!this.isConfirmed()) this.inspect(() => this.confirmMembership());
+    if (!this.isMember) throw this.expelledError();
+  };
+
   /** For a process that is still joining. */
   readonly requireAnnounced = (): void => {
     if (!this.members.isAnnounced(this.ownName)) throw this.expelledError();

@@ -78,7 +78,7 @@ export class Appender {
       memory.enter();
       try {
         refuseAfterFailedFlush(memory);
-        const segment = this.segmentFor(frame.end, unchanged !== undefined, found);
+        const segment = this.segmentFor(frame.end, unchanged !== undefined, checkedIn, found);
         if (!segment || (checkLocks && checkedIn !== segment.number)) continue;
         // The process has joined anew since, and would not know the frame for its own.
         if (frame.writer !== memory.words[State.writer]) continue;
@@ -99,20 +99,19 @@ export class Appender {
     return false;
   }
 
-  /** Under the latch. Ends the current segment, which voids every append that has had its last check. */
-  seal(): void {
+  /** Under the latch. Ends the segment if it is still the current one, which voids every append that has had its last check. */
+  seal(number: number): void {
     const { memory } = this;
-    const number = memory.words[State.segment];
     for (let tries = 0; memory.words[State.segment] === number && !memory.words[State.sealed]; tries++) {
       if (tries === MOST_TRIES) throw keepsEndingError();
-      const segment = this.segmentFor(0, true);
+      const segment = this.segmentFor(0, true, number);
       if (segment?.number === number) this.sealSegment(segment);
     }
   }
 
   /** Under the latch. Starts the next segment, if the last is sealed. */
   startSegment(): void {
-    this.segmentFor(0, true);
+    this.segmentFor(0, true, 0);
   }
 
   private readonly isUnchanged = ({ key, segment, offset }: Place): boolean =>
@@ -128,8 +127,8 @@ export class Appender {
     return (sizeInPlace(segment) ?? -1) >= offset ? segment : undefined;
   }
 
-  /** The segment to append so many bytes to, or undefined after a step towards having one. */
-  private segmentFor(bytes: number, needsNews: boolean, found?: Segment): Segment | undefined {
+  /** The segment to append so many bytes to, or undefined after a step towards having one. It seals none but `checkedIn`. */
+  private segmentFor(bytes: number, needsNews: boolean, checkedIn: number, found?: Segment): Segment | undefined {
     const { memory, follower, segments, integrity } = this;
     follower.dropStaleFiles();
     // A frame that an earlier append left unread would be mistaken for the one that follows.
@@ -163,7 +162,8 @@ export class Appender {
     }
     // A large frame starts early in its segment, so that nobody seals that while it is on its way.
     const isFull = size >= (isLarge ? this.segmentBytes / 2 : this.segmentBytes) || size + bytes > MAX_SEGMENT_BYTES;
-    return isFull ? void this.sealSegment(segment) : segment;
+    if (isFull && number === checkedIn) this.sealSegment(segment);
+    return isFull ? undefined : segment;
   }
 
   /** What another process has flushed, and this one has not read yet, may have been cut off too. */

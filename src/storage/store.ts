@@ -72,13 +72,17 @@ export class Store {
   private readonly flusher: LogFlusher;
   private readonly key = newKey();
 
-  /** `isConfirmed` tells whether this process can be sure that it has not been expelled. */
+  /**
+   * `isConfirmed` tells whether this process can be sure that it has not been expelled. `requireMember` throws if it has,
+   * and is the check for whatever has no other: a process that is alone expects nobody else's bytes in its log.
+   */
   constructor(
     readonly folder: string,
     buffers: StoreBuffers,
     slot: number,
     patience: Patience,
     isConfirmed: () => boolean,
+    private readonly requireMember: () => void = () => {},
     readonly isReadOnly = false,
   ) {
     this.memory = new GuardedMemory(buffers.memory, slot, patience);
@@ -100,7 +104,7 @@ export class Store {
   static toRead(folder: string, cacheBytes: number): Store {
     const buffers = createStoreBuffers(cacheBytes, DEFAULT_SEGMENT_BYTES);
     const [patience, isConfirmed] = [(): void => {}, (): boolean => false];
-    return new Store(folder, buffers, OPENER_SLOT, patience, isConfirmed, true);
+    return new Store(folder, buffers, OPENER_SLOT, patience, isConfirmed, undefined, true);
   }
 
   /** Under the latch. */
@@ -260,7 +264,7 @@ export class Store {
   append(
     items: readonly (FrameItem | CopiedItem)[],
     unchanged?: Unchanged,
-    checkLocks?: LockCheck,
+    checkLocks: LockCheck = this.requireMember,
     catalogue?: number,
   ): boolean {
     return this.appender.append(items, unchanged, checkLocks, catalogue);
@@ -280,15 +284,15 @@ export class Store {
 
   /** Voids every append, of any thread or process, that has had its last check and not yet landed. */
   seal(): void {
-    this.inspect(() => this.appender.seal());
+    const current = this.inspect(() => this.memory.words[State.segment]);
+    this.requireMember();
+    this.inspect(() => this.appender.seal(current));
   }
 
   /** Ends the current segment, and starts the next. */
   roll(): void {
-    this.inspect(() => {
-      this.appender.seal();
-      this.appender.startSegment();
-    });
+    this.seal();
+    this.inspect(() => this.appender.startSegment());
   }
 
   /** Settles once everything that this process has appended or read is on the disk. */

@@ -50,6 +50,60 @@ test('a write that had passed its lock check does not land in a segment after th
   expect(await storedValue(stock, 'A')).toBe('theirs');
 });
 
+test.for([
+  ['a mark of compaction', (store) => store.appendSurely([{ kind: ItemKind.compacted, file: 0, id: '' }])],
+  ['a halt', (store) => store.halt()],
+  ['a seal', (store) => store.seal()],
+  ['a roll', (store) => store.roll()],
+] as const)('an expelled process adds nothing to the log that another goes on with: %s', async ([, append]) => {
+  const { context } = await openProcess();
+  const { store } = context;
+  expel(context);
+  const rival = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), () => true);
+  rival.halt();
+  const end = rival.position();
+  store.memory.words[State.current] = 0;
+  expect(() => append(store)).toThrow(expect.objectContaining({ code: 'LOCK_LOST' }));
+  expect(rival.position()).toEqual(end);
+  expect(rival.memory.words[State.sealed]).toBe(0);
+  rival.close();
+});
+
+test('a write that had passed its lock check does not seal a full segment after the fence', async () => {
+  const { context, file } = await openProcess(newPath(), {}, 4000);
+  const stock = await file('STOCK');
+  await stock.readu('A');
+  const { locks, store, catalogue } = context;
+  const { key } = catalogue.find('STOCK');
+  const rival = new Store(store.folder, createStoreBuffers(0, 2 ** 20), 1, vi.fn(), () => true);
+  vi.spyOn(locks, 'isUndisturbed').mockImplementationOnce(() => {
+    expel(context);
+    rival.append([{ kind: ItemKind.put, file: key, id: 'A', value: Buffer.alloc(5000, 'x') }]);
+    store.memory.words[State.current] = 0;
+    store.position();
+    return true;
+  });
+  await expectError(stock.write('A', ['stale']), 'LOCK_LOST');
+  expect(rival.inspect(() => rival.memory.words[State.sealed])).toBe(0);
+  rival.close();
+});
+
+test('a compaction that an expulsion cuts short goes on once the process has joined again', async () => {
+  const { db, context, file } = await openProcess();
+  const stock = await file('STOCK');
+  await stock.write('A', ['kept']);
+  const { store } = context;
+  const { segment } = store.position();
+  const append = store.append.bind(store);
+  vi.spyOn(store, 'append').mockImplementationOnce((...given) => {
+    expel(context);
+    return append(...given);
+  });
+  await db.compact();
+  expect(store.segments.list()[0]).toBeGreaterThan(segment);
+  expect(await storedValue(stock, 'A')).toBe('kept');
+});
+
 async function withLink() {
   const process = await openProcess(newPath(), { durability: 'disk' });
   const folder = tempFolder();
