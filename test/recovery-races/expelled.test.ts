@@ -69,23 +69,25 @@ test.for([
   rival.close();
 });
 
-test('a write that had passed its lock check does not seal a full segment after the fence', async () => {
-  const { context, file } = await openProcess(newPath(), {}, 4000);
-  const stock = await file('STOCK');
-  await stock.readu('A');
-  const { locks, store, catalogue } = context;
-  const { key } = catalogue.find('STOCK');
+test('an append that had passed its check does not seal a full segment after the fence', async () => {
+  const { context } = await openProcess(newPath(), {}, 4000);
+  const { locks, store } = context;
   const rival = new Store(store.folder, createStoreBuffers(0, 2 ** 20), 1, vi.fn(), () => true);
-  vi.spyOn(locks, 'isUndisturbed').mockImplementationOnce(() => {
+  const put = (length: number) => [{ kind: ItemKind.put, file: 1000, id: 'A', value: Buffer.alloc(length, 'x') }];
+  let end: object;
+  const check = vi.fn(locks.requireMember).mockImplementationOnce(() => {
     expel(context);
-    rival.append([{ kind: ItemKind.put, file: key, id: 'A', value: Buffer.alloc(5000, 'x') }]);
+    rival.append(put(5000));
+    end = rival.position();
     store.memory.words[State.current] = 0;
     store.position();
-    return true;
   });
-  await expectError(stock.write('A', ['stale']), 'LOCK_LOST');
-  expect(rival.inspect(() => rival.memory.words[State.sealed])).toBe(0);
+  expect(() => store.append(put(1), undefined, check)).toThrow(expect.objectContaining({ code: 'LOCK_LOST' }));
+  expect(rival.position()).toEqual(end);
   rival.close();
+  await vi.waitUntil(() => locks.isMember, { timeout: 30_000, interval: 5 });
+  // The rival's record belongs to no file.
+  store.appendSurely([{ kind: ItemKind.delete, file: 1000, id: 'A', value: undefined }]);
 });
 
 test('a compaction that an expulsion cuts short goes on once the process has joined again', async () => {
