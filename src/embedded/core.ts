@@ -37,8 +37,7 @@ export class Core {
     const latchPatience = patience ?? this.signals.patience(openerIsDead);
     const memory = new GuardedMemory(share.locks, slot, latchPatience);
     this.locks = new LockClient(memory, new Members(locksFolder(root), identity), this.signals, slot);
-    const { isConfirmed, requireMember } = this.locks;
-    this.store = new Store(logFolder(root), share.store, slot, latchPatience, isConfirmed, requireMember);
+    this.store = new Store(logFolder(root), share.store, slot, latchPatience, this.locks);
     this.catalogue = new Catalogue(root, this.store);
     this.indexes = new Indexes(this.store, this.catalogue);
     const fileName = (key: number): string => this.fileNames().get(key) ?? '(deleted)';

@@ -2,15 +2,13 @@
 // for the space lock and compacts too, so the bound depends on nobody else's progress.
 import type { WaitOptions } from '../engine/engine.js';
 import { errorCode } from '../errors.js';
-import { type InternalLocks, SPACE_LOCK } from '../locks/internal-locks.js';
+import { type InternalLocks, SPACE_LOCK, untilUndisturbed } from '../locks/internal-locks.js';
 import type { Signals } from '../shared/signals.js';
 import { largeFrameBytes } from '../storage/appender.js';
 import { compactOldest } from '../storage/compaction.js';
 import { LogGauge, type LogMeasure } from '../storage/log-budget.js';
 import type { Store } from '../storage/store.js';
 import { State } from '../storage/store-layout.js';
-
-const MOST_EXPULSIONS = 100;
 
 export class Space {
   private readonly gauge: LogGauge;
@@ -66,14 +64,9 @@ export class Space {
   }
 
   /** Under the space lock, which only a member can have. A step that an expulsion cuts short is taken again. */
-  private async asMember<Result>(step: () => Result | Promise<Result>): Promise<Result | undefined> {
-    for (let tries = 1; ; tries++) {
-      try {
-        return await this.internalLocks.with([SPACE_LOCK], step);
-      } catch (error) {
-        if (errorCode(error) !== 'LOCK_LOST' || tries === MOST_EXPULSIONS) throw error;
-      }
-    }
+  private asMember<Result>(step: () => Result | Promise<Result>): Promise<Result | undefined> {
+    const isExpulsion = (error: unknown): boolean => errorCode(error) === 'LOCK_LOST';
+    return untilUndisturbed(() => this.internalLocks.with([SPACE_LOCK], step), isExpulsion);
   }
 
   private async makeRoom(incoming: number): Promise<void> {

@@ -50,12 +50,15 @@ export class Displaced extends ReaduError {
 
 const MOST_DISPLACEMENTS = 100;
 
-export async function untilUndisturbed<Result>(work: () => Promise<Result>): Promise<Result> {
+export async function untilUndisturbed<Result>(
+  work: () => Promise<Result>,
+  isDisturbance = (error: unknown): boolean => error instanceof Displaced,
+): Promise<Result> {
   for (let tries = 1; ; tries++) {
     try {
       return await work();
     } catch (error) {
-      if (!(error instanceof Displaced) || tries === MOST_DISPLACEMENTS) throw error;
+      if (!isDisturbance(error) || tries === MOST_DISPLACEMENTS) throw error;
     }
   }
 }

@@ -2,7 +2,7 @@
 // whether it is using it. README.md has the argument.
 import { clock } from '../os/clock.js';
 import { disk, Open } from '../os/disk.js';
-import { createOnce, ifPresent, quietly, readInto, withFile, writeAll } from '../os/files.js';
+import { ifPresent, openOrCreate, quietly, readInto, withFile, writeAll } from '../os/files.js';
 import type { LockOwner } from './client.js';
 import { Claim, Flag, SERIAL, Session, SLICE_MICROS, Table } from './layout.js';
 import type { Nodes } from './nodes.js';
@@ -57,7 +57,7 @@ export class Retention {
   setIdle(isIdle: boolean): boolean {
     if (clock.now() >= this.endsAt) return false;
     try {
-      this.fd ??= this.open();
+      this.fd ??= openOrCreate(marksPath(this.folder), () => IN_USE);
       writeAll(this.fd, isIdle ? this.mark : IN_USE, this.owner.port * MARK_BYTES);
     } catch {
       return false;
@@ -71,13 +71,6 @@ export class Retention {
   close(): void {
     const { fd } = this;
     if (fd !== undefined) quietly(() => disk.close(fd));
-  }
-
-  private open(): number {
-    const path = marksPath(this.folder);
-    const fd = ifPresent(() => disk.open(path, Open.change));
-    if (fd === undefined) createOnce(path, IN_USE);
-    return fd ?? disk.open(path, Open.change);
   }
 }
 

@@ -149,6 +149,13 @@ export function createOnce(path: string, bytes: Uint8Array): boolean {
   throw fencedError(path);
 }
 
+/** Opens a file for changes in place. One that is missing is first made whole, with the `initial` bytes. */
+export function openOrCreate(path: string, initial: () => Uint8Array): number {
+  const fd = ifPresent(() => disk.open(path, Open.change));
+  if (fd === undefined) createOnce(path, initial());
+  return fd ?? disk.open(path, Open.change);
+}
+
 /** Flushes a temporary file, has `place` put it in place, and flushes the folder. False if the file was removed first. */
 export async function installDurably(temporary: string, place: () => boolean): Promise<boolean> {
   try {

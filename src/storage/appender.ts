@@ -63,8 +63,8 @@ export class Appender {
    */
   append(
     items: readonly (FrameItem | CopiedItem)[],
-    unchanged?: Unchanged,
-    checkLocks?: LockCheck,
+    unchanged: Unchanged | undefined,
+    checkLocks: LockCheck,
     catalogue?: number,
   ): boolean {
     const { memory } = this;
@@ -72,14 +72,14 @@ export class Appender {
     let frame: Frame | undefined;
     for (let tries = 0; tries < MOST_TRIES; tries++) {
       const checkedIn = memory.words[State.segment];
-      checkLocks?.(checkedIn);
+      checkLocks(checkedIn);
       if (frame?.writer !== memory.words[State.writer]) frame = buildFrame(items, ALWAYS, memory.words[State.writer]);
       const found = unchanged ? undefined : this.lookAhead(frame.end);
       memory.enter();
       try {
         refuseAfterFailedFlush(memory);
         const segment = this.segmentFor(frame.end, unchanged !== undefined, checkedIn, found);
-        if (!segment || (checkLocks && checkedIn !== segment.number)) continue;
+        if (!segment || checkedIn !== segment.number) continue;
         // The process has joined anew since, and would not know the frame for its own.
         if (frame.writer !== memory.words[State.writer]) continue;
         if (catalogue !== undefined && catalogue !== memory.words[State.catalogueVersion]) return false;

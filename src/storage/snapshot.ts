@@ -62,8 +62,9 @@ export function writeSnapshot(store: Store, atOnce = false): string | undefined 
     return [header, memory.words[State.generation], header && atOnce ? copyAll() : undefined] as const;
   });
   if (!header) return undefined;
-  const chunk = new Int32Array(CHUNK_ROWS * ROW_WORDS);
+  let chunk: Int32Array | undefined;
   const copyNext = (): Buffer => {
+    chunk ??= new Int32Array(CHUNK_ROWS * ROW_WORDS);
     isOvertaken = generation !== memory.words[State.generation] || isBefore(positionOf(header), store.applied);
     return copyRows(chunk, Math.min(index.pages.end, page + (CHUNK_ROWS / PAGE_NODES) * Page.size));
   };

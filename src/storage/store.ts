@@ -55,6 +55,21 @@ export function createStoreBuffers(cacheBytes: number, segmentBytes: number): St
   return { memory, cache, secondary: createRegion(1, MAX_STORE_BYTES), segmentBytes };
 }
 
+/** What the log must know of its process's place in the lock table. */
+export interface Membership {
+  /** Whether this process can be sure that it has not been expelled. */
+  readonly isConfirmed: () => boolean;
+  /** Throws if it has. The check for whatever has no other: a lone process expects nobody else's bytes in its log. */
+  readonly requireMember: () => void;
+}
+
+const NO_MEMBER: Membership = {
+  isConfirmed: () => false,
+  requireMember: () => {
+    throw new ReaduError('READ_ONLY', 'the database is open for reading only');
+  },
+};
+
 /** `sound` believes the index in spite of a lost region; `disk` also passes over the cache. */
 export type Reading = 'strict' | 'sound' | 'disk';
 
@@ -72,17 +87,12 @@ export class Store {
   private readonly flusher: LogFlusher;
   private readonly key = newKey();
 
-  /**
-   * `isConfirmed` tells whether this process can be sure that it has not been expelled. `requireMember` throws if it has,
-   * and is the check for whatever has no other: a process that is alone expects nobody else's bytes in its log.
-   */
   constructor(
     readonly folder: string,
     buffers: StoreBuffers,
     slot: number,
     patience: Patience,
-    isConfirmed: () => boolean,
-    private readonly requireMember: () => void = () => {},
+    private readonly membership: Membership,
     readonly isReadOnly = false,
   ) {
     this.memory = new GuardedMemory(buffers.memory, slot, patience);
@@ -96,6 +106,7 @@ export class Store {
     const follower = new LogFollower(memory, index, this.cache, segments, onlooker);
     this.follower = follower;
     this.integrity = new Integrity(memory, follower, segments);
+    const { isConfirmed } = membership;
     this.appender = new Appender(memory, index, segments, follower, this.integrity, this.segmentBytes, isConfirmed);
     this.flusher = new LogFlusher(memory, segments, follower, this.integrity);
   }
@@ -103,8 +114,7 @@ export class Store {
   /** For one thread that only reads. Its memory is its own, so it never waits for the latch. */
   static toRead(folder: string, cacheBytes: number): Store {
     const buffers = createStoreBuffers(cacheBytes, DEFAULT_SEGMENT_BYTES);
-    const [patience, isConfirmed] = [(): void => {}, (): boolean => false];
-    return new Store(folder, buffers, OPENER_SLOT, patience, isConfirmed, undefined, true);
+    return new Store(folder, buffers, OPENER_SLOT, () => {}, NO_MEMBER, true);
   }
 
   /** Under the latch. */
@@ -264,7 +274,7 @@ export class Store {
   append(
     items: readonly (FrameItem | CopiedItem)[],
     unchanged?: Unchanged,
-    checkLocks: LockCheck = this.requireMember,
+    checkLocks: LockCheck = this.membership.requireMember,
     catalogue?: number,
   ): boolean {
     return this.appender.append(items, unchanged, checkLocks, catalogue);
@@ -285,7 +295,7 @@ export class Store {
   /** Voids every append, of any thread or process, that has had its last check and not yet landed. */
   seal(): void {
     const current = this.inspect(() => this.memory.words[State.segment]);
-    this.requireMember();
+    this.membership.requireMember();
     this.inspect(() => this.appender.seal(current));
   }
 

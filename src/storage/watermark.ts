@@ -3,8 +3,8 @@
 import { dirname } from 'node:path';
 import { newerFormatError, ReaduError } from '../errors.js';
 import { crc32 } from '../os/checksum.js';
-import { disk, Open } from '../os/disk.js';
-import { createOnce, ifPresent, quietly, readFile, readInto, replaceDurably, writeAll } from '../os/files.js';
+import { disk } from '../os/disk.js';
+import { openOrCreate, quietly, readFile, readInto, replaceDurably, writeAll } from '../os/files.js';
 import { machine } from '../os/machine.js';
 import { fenceFolder } from '../os/temporaries.js';
 import { everySecond, type Ticking } from '../os/ticker.js';
@@ -104,9 +104,7 @@ export class Witness {
 
   private open(mark: Mark): number {
     if (this.opened) return this.opened.fd;
-    let fd = ifPresent(() => disk.open(this.path, Open.change));
-    if (fd === undefined) createOnce(this.path, this.fill(mark));
-    fd ??= disk.open(this.path, Open.change);
+    const fd = openOrCreate(this.path, () => this.fill(mark));
     this.opened = { fd, ticking: everySecond(this.close) };
     return fd;
   }

@@ -8,7 +8,7 @@ import { fenceLog } from '../../build/storage/recovery.js';
 import { createStoreBuffers, Store } from '../../build/storage/store.js';
 import { State } from '../../build/storage/store-layout.js';
 import { expectError, storedValue, tempFolder } from '../support/database.js';
-import { newPath, openProcess } from './support.js';
+import { MEMBER, newPath, openProcess } from './support.js';
 
 /** What the others do to it, and then what its keeper finds. */
 function expel({ locks, store }) {
@@ -39,7 +39,7 @@ test('a write that had passed its lock check does not land in a segment after th
   const { key } = catalogue.find('STOCK');
   vi.spyOn(locks, 'isUndisturbed').mockImplementationOnce(() => {
     expel(context);
-    const rival = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), () => true);
+    const rival = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), MEMBER);
     rival.append([{ kind: ItemKind.put, file: key, id: 'A', value: Buffer.from('theirs') }]);
     rival.close();
     store.memory.words[State.current] = 0;
@@ -59,7 +59,7 @@ test.for([
   const { context } = await openProcess();
   const { store } = context;
   expel(context);
-  const rival = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), () => true);
+  const rival = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), MEMBER);
   rival.halt();
   const end = rival.position();
   store.memory.words[State.current] = 0;
@@ -72,7 +72,7 @@ test.for([
 test('an append that had passed its check does not seal a full segment after the fence', async () => {
   const { context } = await openProcess(newPath(), {}, 4000);
   const { locks, store } = context;
-  const rival = new Store(store.folder, createStoreBuffers(0, 2 ** 20), 1, vi.fn(), () => true);
+  const rival = new Store(store.folder, createStoreBuffers(0, 2 ** 20), 1, vi.fn(), MEMBER);
   const put = (length: number) => [{ kind: ItemKind.put, file: 1000, id: 'A', value: Buffer.alloc(length, 'x') }];
   let end: object;
   const check = vi.fn(locks.requireMember).mockImplementationOnce(() => {

@@ -8,7 +8,7 @@ import { logBytes } from '../../build/storage/log-budget.js';
 import { listSegments } from '../../build/storage/segments.js';
 import { createStoreBuffers, Store } from '../../build/storage/store.js';
 import { Node } from '../../build/storage/store-layout.js';
-import { newPath, openProcess } from './support.js';
+import { MEMBER, newPath, openProcess } from './support.js';
 
 const GIVE_UP = 20;
 
@@ -41,7 +41,7 @@ describe('a transaction of many WRITEVs', () => {
     });
     spy.mockRestore();
 
-    const replay = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), () => true);
+    const replay = new Store(store.folder, createStoreBuffers(0, store.segmentBytes), 1, vi.fn(), MEMBER);
     const places = (each) => each.inspect(() => each.index.nodesOf(stockKey).map(placeIn(each)));
     expect(places(replay).sort()).toEqual(places(store).sort());
     replay.close();

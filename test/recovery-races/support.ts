@@ -13,6 +13,9 @@ afterEach(() => {
   vi.restoreAllMocks();
 });
 
+/** For a store that has no lock table. */
+export const MEMBER = { isConfirmed: () => true, requireMember() {} };
+
 export const newPath = (): string => join(tempFolder(), 'db');
 
 /** Each call stands for a process. Its keeper looks after locks, but does its upkeep only when `upkeep` is called. */

@@ -31,7 +31,7 @@ export const PLANTED = {
     edits: [
       {
         file: 'src/storage/appender.ts',
-        from: /(checkLocks\?\.\(checkedIn\);)([\s\S]*const applied = .*)/,
+        from: /(checkLocks\(checkedIn\);)([\s\S]*const applied = .*)/,
         to: '$2 $1',
       },
     ],
