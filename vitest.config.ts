@@ -30,6 +30,7 @@ export default defineConfig({
   // Node 20 cannot parse `await using`.
   oxc: { target: 'es2022' },
   test: {
+    globalSetup: ['test/postgres/programs.mjs'],
     projects: [
       { extends: true, test: { name: 'isolated', include: ISOLATED } },
       {
