@@ -115,6 +115,12 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
       waitFor(upgraded);
       continue;
     }
+    // So will an exclusive request that follows a shared one of its session.
+    const first = owner !== session && nodes.has(ahead, Flag.exclusive) ? firstOfSession(nodes, list, ahead) : ahead;
+    if (first !== ahead && !nodes.has(first, Flag.exclusive)) {
+      waitFor(first);
+      ahead = first;
+    }
     // A session's shared requests are granted with its first, whatever stands between them.
     const before = nodes.previous(list, Claim.inLock, ahead);
     const followsOwn = before !== 0 && nodes.get(before + Claim.session) === owner;
@@ -124,6 +130,16 @@ function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: E
     if (!conflicts(ahead)) break;
     waitFor(ahead);
     if (nodes.has(ahead, Flag.exclusive)) break;
+  }
+}
+
+/** The first of the requests of one session that stand together in a queue. */
+function firstOfSession(nodes: Nodes, list: number, waiter: number): number {
+  const session = nodes.get(waiter + Claim.session);
+  for (let first = waiter; ; ) {
+    const before = nodes.previous(list, Claim.inLock, first);
+    if (!before || nodes.get(before + Claim.session) !== session) return first;
+    first = before;
   }
 }
 

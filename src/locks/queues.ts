@@ -76,7 +76,10 @@ export class Queues {
     const { nodes } = this;
     const session = nodes.get(waiter + Claim.session);
     const lock = nodes.get(waiter + Claim.lock);
+    const fileLock = nodes.get(lock + Lock.fileLock);
     this.woken.push(session, nodes.get(waiter + SERIAL));
+    // Those behind an exclusive request depend on it once it has no shared one to upgrade.
+    if (this.precedesUpgrade(waiter)) this.suspects.add(session);
     this.unplace(waiter);
     setNeedsRoom(nodes, waiter, false);
     this.setParked(waiter, false);
@@ -87,7 +90,7 @@ export class Queues {
     dropTies(nodes, waiter + Waiter.ties);
     nodes.freeWithSerial(waiter);
     // The session's other requests may have counted on this one to take them past a request for the file lock.
-    if (nodes.get(nodes.get(lock + Lock.fileLock) + Lock.wanted)) this.suspectWaitersOf(session);
+    if (nodes.get(fileLock + Lock.wanted) && nodes.waiterAt(fileLock, session)) this.suspects.add(session);
   }
 
   /**
@@ -268,11 +271,11 @@ export class Queues {
     setNeedsRoom(nodes, waiter, needsRoom);
     if (blocked || needsRoom) return false;
     this.dismiss(waiter);
-    this.grant(lock, session, flags, own);
+    this.grant(lock, session, flags, own, true);
     return true;
   }
 
-  private grant(lock: number, session: number, flags: number, own: number): number {
+  private grant(lock: number, session: number, flags: number, own: number, wasQueued = false): number {
     const { nodes } = this;
     let hold = own;
     if (own) {
@@ -290,7 +293,7 @@ export class Queues {
       // The file's first real lock lets write passes by.
       if (nodes.get(fileLock + Lock.queue) && nodes.get(fileLock + Lock.locksInFile) === 1) this.stir(fileLock);
     }
-    if (nodes.get(session + Session.waiters)) this.reviewOtherWaits(hold);
+    if (nodes.get(session + Session.waiters)) this.reviewOtherWaits(hold, wasQueued && !own);
     return hold;
   }
 
@@ -303,15 +306,38 @@ export class Queues {
   }
 
   /** A session can wait for several locks at once, and getting one changes where its other requests stand. */
-  private reviewOtherWaits(hold: number): void {
+  private reviewOtherWaits(hold: number, wasQueued: boolean): void {
     const { nodes } = this;
     const lock = nodes.get(hold + Claim.lock);
+    const session = nodes.get(hold + Claim.session);
     const fileLock = nodes.get(lock + Lock.fileLock);
+    if (wasQueued && lock !== fileLock && !nodes.waiterAt(lock, session) && !nodes.waiterAt(fileLock, session)) {
+      // Those behind it in the record's queue depended on its session already.
+      if (nodes.get(fileLock + Lock.wanted) && !nodes.has(hold, Flag.transient)) this.suspectFileRequests(hold);
+      return;
+    }
     const isWanted = lock === fileLock || nodes.get(lock + Lock.wanted) > 0;
     if (nodes.get(fileLock + Lock.queue)) this.stir(fileLock);
     else if (!isWanted) return;
     if (isWanted) this.rearrangeRequestsFor(hold);
-    if (!nodes.has(hold, Flag.transient)) this.suspectWaitersOf(nodes.get(hold + Claim.session));
+    if (!nodes.has(hold, Flag.transient)) this.suspectWaitersOf(session);
+  }
+
+  /** They now depend on this hold. A search from either end finds a cycle, and a session may have many waits. */
+  private suspectFileRequests(hold: number): void {
+    const { nodes } = this;
+    const fileLock = nodes.fileLockOf(hold);
+    const head = nodes.get(fileLock + Lock.queue);
+    const isOnlyRequest = nodes.get(fileLock + Lock.wanted) === 1 && nodes.get(head + Claim.lock) === fileLock;
+    this.suspect(isOnlyRequest ? head : hold);
+  }
+
+  private precedesUpgrade(waiter: number): boolean {
+    const { nodes } = this;
+    if (nodes.has(waiter, Flag.exclusive)) return false;
+    const next = nodes.next(nodes.get(waiter + Waiter.queuedAt) + Lock.queue, Claim.inLock, waiter);
+    const isOwn = next !== 0 && nodes.get(next + Claim.session) === nodes.get(waiter + Claim.session);
+    return isOwn && nodes.has(next, Flag.exclusive);
   }
 
   private rearrangeRequestsFor(hold: number): void {

@@ -52,6 +52,18 @@ const queue =
     for (const session of holderIsLast ? [...sessions, holder] : [holder, ...sessions]) stage.close(session);
   };
 
+/** A session waits for all of a holder's records, with others behind it, and gives each back as it gets it. */
+const manyWaits =
+  (wantedByOthers: (count: number) => (string | number)[]): Scene =>
+  (stage, count) => {
+    const sessions = [stage.open(), stage.open()];
+    for (const index of range(count)) for (const session of sessions) stage.ask(session, index);
+    for (const id of wantedByOthers(count)) stage.asking(id);
+    for (const index of range(count)) {
+      for (const session of sessions) expect(stage.release(session, index).status).toBe('done');
+    }
+  };
+
 const SCENES: Record<string, Scene> = {
   'a hot record': queue('HOT', () => ['HOT', X]),
   'a hot record, given up': queue('HOT', () => ['HOT', X], true),
@@ -98,6 +110,8 @@ const SCENES: Record<string, Scene> = {
     for (const _ of range(count)) stage.ask(session, 'HOT', S);
     stage.close(holder);
   },
+  "one session's waits, each with another behind it": manyWaits(range),
+  "one session's waits before a request for the file lock": manyWaits(() => ['']),
 };
 
 test.each(Object.keys(SCENES))('the work for %s grows with its size', (name) => {

@@ -19,6 +19,11 @@ const ask = (who: number, id: string, flags: number) => [
 const tie = (wait: number, hold: number) => [{ kind: 'tie', who: wait, what: hold }, 1];
 const [S, X] = [0, Flag.exclusive];
 
+const BEHIND_UPGRADE = [
+  ...[ask(0, 'A', X), ask(3, 'B', X), ask(1, 'A', S), ask(2, 'A', S | Flag.apart), ask(2, 'A', X | Flag.apart)],
+  ...[ask(1, 'B', X), ask(3, 'A', S)],
+];
+
 /** Rare orders, which every search tries first. */
 const EXAMPLES = [
   // A reader overtakes a reader that a lazy release has left.
@@ -40,6 +45,10 @@ const EXAMPLES = [
     ...[ask(2, 'B', S), ask(3, 'A', X), ask(1, 'A', S), ask(0, 'A', S), ask(0, 'A', X), ask(0, 'A', S)],
     ...[tie(3, 0), ask(1, 'B', X)],
   ],
+  // A request that will be an upgrade loses its place with its read lock, so the reader behind it does not wait for it.
+  BEHIND_UPGRADE,
+  // Without that read lock it keeps its place.
+  [...BEHIND_UPGRADE, [{ kind: 'cancel', who: 1 }, 1]],
 ].map((script) => [script, 1000]);
 
 /** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */
