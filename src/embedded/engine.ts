@@ -62,7 +62,9 @@ export class EmbeddedEngine implements Engine {
   }
 
   async locks(): Promise<LockInfo[]> {
-    const claims = this.context.locks.inspect(() => this.claims());
+    const { locks } = this.context;
+    const list = (): ClaimInfo[] => locks.inspect(() => this.claims());
+    const claims = await locks.retainer.confirm(list(), list);
     const names = claims.length > 0 ? this.context.fileNames() : undefined;
     return claims.map(({ file, id, mode, state, port, pid, thread, age, label }) => {
       return { file: names?.get(file) ?? '(deleted)', id: id || null, mode, state, port, pid, thread, age, label };

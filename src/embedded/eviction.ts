@@ -3,8 +3,8 @@ import { errorCode } from '../errors.js';
 import type { HoldRef } from '../locks/internal-holds.js';
 import { Table } from '../locks/layout.js';
 import { Kind } from '../locks/operation.js';
-import { SURELY_OVER_MS } from '../locks/retention.js';
-import { clock, sleep } from '../os/clock.js';
+import { outlastSlices } from '../locks/retention.js';
+import { clock } from '../os/clock.js';
 import { fenceFolder } from '../os/temporaries.js';
 import type { Core } from './core.js';
 
@@ -24,10 +24,10 @@ export async function takeAway(
     }),
   );
   if (condemned.length === 0) return 0;
-  const slicesEndBy = locks.memory.words[Table.retaining] ? clock.now() + SURELY_OVER_MS : 0;
+  const [mayBeRetained, condemnedAt] = [locks.memory.words[Table.retaining] !== 0, clock.now()];
   await fence(condemned);
   // Until then a session can take up a retained hold without reading the journal.
-  while (clock.now() < slicesEndBy) await sleep(1);
+  if (mayBeRetained) await outlastSlices(condemnedAt);
   locks.inspect(() => {
     for (const { session, sessionSerial, file, id, number } of condemned) {
       locks.submit(Kind.revoke, session, sessionSerial, file, number, id);

@@ -72,10 +72,18 @@ export class EmbeddedSession implements EngineSession {
     if (!request.willRead) checkExists(this.context, file);
     const flags = (mode === 'exclusive' ? Flag.exclusive : 0) | (request.transient ? Flag.transient : 0);
     const answer = this.context.waits.request(this.owner, file.key, id, flags, request, file);
-    if (!(answer instanceof Promise)) return answer;
+    if (!(answer instanceof Promise))
+      return answer.status === 'locked' ? this.confirm(answer, file, id, flags) : answer;
     // Now, rather than while holding the lock. If it fails, so does the read that follows.
     if (request.willRead) quietly(() => this.context.store.catchUp());
     return answer;
+  }
+
+  private confirm(refusal: Locked, file: OpenFile, id: string, flags: number): MaybePromise<Granted | Locked> {
+    return this.context.locks.retainer.confirm<Granted | Locked>(refusal, () => {
+      this.checkOpen();
+      return this.context.waits.request(this.owner, file.key, id, flags, { wait: false }, file);
+    });
   }
 
   holds(file: EngineFile, id: string, mode: LockMode): boolean {
@@ -96,10 +104,13 @@ export class EmbeddedSession implements EngineSession {
 
   async lockState(file: OpenFile, id: string): Promise<LockState> {
     checkExists(this.context, file);
+    const { locks, waits } = this.context;
+    const ask = (): LockState | undefined => locks.lockState(this.owner, file.key, id);
     for (;;) {
-      const state = this.context.locks.lockState(this.owner, file.key, id);
+      const seen = ask();
+      const state = seen && seen.state < 0 ? await locks.retainer.confirm(seen, ask) : seen;
       if (state) return state;
-      await this.context.waits.membership(this.checkOpen);
+      await waits.membership(this.checkOpen);
     }
   }
 

@@ -141,7 +141,11 @@ export class LockClient {
         }
         const outcome = this.submit(Kind.request, owner.node, owner.serial, file, flags | retain, id, maxLocks);
         if (retain && outcome === EXCLUSIVE) this.retainer.begin(owner, file, id, flags);
-        if (outcome.status !== 'refused' || !this.buryIfDead(outcome.member)) return outcome;
+        if (outcome.status !== 'refused') return outcome;
+        if (this.buryIfDead(outcome.member)) continue;
+        // The request may have brought in a retained hold from the journal.
+        this.retainer.releaseAbandoned();
+        return outcome;
       }
     } finally {
       this.leave();

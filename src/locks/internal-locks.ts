@@ -1,4 +1,4 @@
-import type { WaitOptions } from '../engine/engine.js';
+import type { Granted, Locked, MaybePromise, WaitOptions } from '../engine/engine.js';
 import { ReaduError } from '../errors.js';
 import { crc32 } from '../os/checksum.js';
 import { foldName } from '../records/os-names.js';
@@ -90,7 +90,10 @@ export class InternalLocks {
     let taken = 0;
     try {
       for (const { file, id } of locks) {
-        let answer = this.waits.request(owner, file, id, FLAGS, options);
+        const ask = (): MaybePromise<Granted | Locked> => this.waits.request(owner, file, id, FLAGS, options);
+        let answer = ask();
+        if (!(answer instanceof Promise) && answer.status === 'locked')
+          answer = client.retainer.confirm<Granted | Locked>(answer, ask);
         if (answer instanceof Promise) answer = await answer;
         if (answer.status === 'locked') return undefined;
         taken++;

@@ -1,12 +1,16 @@
+import type { MaybePromise } from '../engine/engine.js';
 import type { LockClient, LockOwner } from './client.js';
 import { Flag, PORT_COUNT, SERIAL, Session, Standing, Table } from './layout.js';
 import { Kind } from './operation.js';
-import { Retention, RetentionWatch } from './retention.js';
+import { outlastSlices, Retention, RetentionWatch } from './retention.js';
+import { goesToWriter } from './slices.js';
 
 /** One thread's retained hold, if it has one, and its look-out for those that others have abandoned. */
 export class Retainer {
   private current: Retention | undefined;
   private readonly watch: RetentionWatch;
+  /** The last look met a hold that may have been released, with a lock that others could then have had. */
+  private isInDoubt = false;
 
   constructor(private readonly client: LockClient) {
     this.watch = new RetentionWatch(client.members.folder);
@@ -65,11 +69,18 @@ export class Retainer {
   releaseAbandoned(): boolean {
     const { client } = this;
     const { nodes } = client.replica;
+    this.isInDoubt = false;
     if (!client.isMember || !nodes.get(Table.retaining)) return false;
-    const { abandoned, isUnsure } = this.watch.look(nodes);
+    const { abandoned, recent } = this.watch.look(nodes);
+    this.isInDoubt = abandoned.length > 0 || recent.some((session) => !goesToWriter(nodes, session));
     // Read first, since each operation brings in those of others.
     const releases = abandoned.map((node) => [node, nodes.get(node + SERIAL), nodes.get(node + Session.retentions)]);
     for (const [node, serial, number] of releases) client.submit(Kind.releaseRetained, node, serial, number);
-    return isUnsure;
+    return recent.length > 0;
+  }
+
+  /** For an answer that came with the last look. If it may rest on a hold that was released, it is sought once more. */
+  confirm<Answer>(answer: Answer, askAgain: () => MaybePromise<Answer>): MaybePromise<Answer> {
+    return this.isInDoubt ? outlastSlices().then(askAgain) : answer;
   }
 }

@@ -1,6 +1,6 @@
 // A session that loops on a record leaves its hold in the table for the rest of its slice, and only says in a file
 // whether it is using it. README.md has the argument.
-import { clock } from '../os/clock.js';
+import { clock, sleep } from '../os/clock.js';
 import { disk, Open } from '../os/disk.js';
 import { ifPresent, openOrCreate, quietly, readInto, withFile, writeAll } from '../os/files.js';
 import type { LockOwner } from './client.js';
@@ -9,7 +9,12 @@ import type { Nodes } from './nodes.js';
 
 const SLICE_MS = SLICE_MICROS / 1000;
 /** From the first sight of a retained hold until its slice is surely over, whatever the two clocks' origins. */
-export const SURELY_OVER_MS = SLICE_MS + 0.25;
+const SURELY_OVER_MS = SLICE_MS + 0.25;
+
+/** Settles once the slices of the retained holds that had been seen by `since` are surely over. */
+export async function outlastSlices(since = clock.now()): Promise<void> {
+  while (clock.now() - since < SURELY_OVER_MS) await sleep(1);
+}
 
 const MARK_BYTES = 8;
 const IN_USE = Buffer.alloc(MARK_BYTES);
@@ -74,6 +79,13 @@ export class Retention {
   }
 }
 
+export interface Look {
+  /** The sessions whose holds are idle for good. */
+  readonly abandoned: number[];
+  /** Those whose slices may still be running. */
+  readonly recent: number[];
+}
+
 /** Finds the holds that were left idle by a thread that is blocked, or a process that is stopped. */
 export class RetentionWatch {
   /** By mark, when the hold was first seen. */
@@ -81,21 +93,21 @@ export class RetentionWatch {
 
   constructor(private readonly folder: string) {}
 
-  /** Under the latch. Gives the sessions whose holds are idle for good, and whether any slice may still be running. */
-  look(nodes: Nodes): { abandoned: number[]; isUnsure: boolean } {
+  /** Under the latch. */
+  look(nodes: Nodes): Look {
     const before = this.sightings;
     const now = clock.now();
     const abandoned: number[] = [];
-    let isUnsure = false;
+    const recent: number[] = [];
     this.sightings = new Map();
     for (const session of nodes.list(Table.retaining, Session.inRetaining)) {
       const mark = idleMark(nodes, session);
       const since = before.get(mark.toString('hex')) ?? now;
       this.sightings.set(mark.toString('hex'), since);
-      if (now - since < SURELY_OVER_MS) isUnsure = true;
+      if (now - since < SURELY_OVER_MS) recent.push(session);
       else if (this.readMark(nodes.get(session + Session.port))?.equals(mark)) abandoned.push(session);
     }
-    return { abandoned, isUnsure };
+    return { abandoned, recent };
   }
 
   private readMark(port: number): Buffer | undefined {

@@ -1,5 +1,5 @@
 // What the table keeps of slices. README.md has the rule, and stranding.ts and retention.ts the threads' part.
-import { Claim, Lock, SERIAL, Session, SLICE_MICROS, Table, Waiter } from './layout.js';
+import { Claim, Flag, Lock, SERIAL, Session, SLICE_MICROS, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
 
 /** Whether a session whose slice is so many microseconds old may have the lock ahead of its queue. */
@@ -24,6 +24,12 @@ export function sliceEnd(nodes: Nodes, head: number): number {
 export function isRetained(nodes: Nodes, lock: number): boolean {
   const hold = nodes.get(lock + Lock.holders);
   return hold !== 0 && nodes.get(nodes.get(hold + Claim.session) + Session.retained) === hold;
+}
+
+/** Whether the lock that the session retains is as locked without it, since a request for an update lock is next. */
+export function goesToWriter(nodes: Nodes, session: number): boolean {
+  const head = nodes.get(nodes.get(nodes.get(session + Session.retained) + Claim.lock) + Lock.queue);
+  return head !== 0 && nodes.has(head, Flag.exclusive);
 }
 
 /** With a `hold` of 0, the session retains none. */

@@ -7,6 +7,7 @@ import type { WakeReader } from '../shared/signals.js';
 import type { LockClient, LockOwner } from './client.js';
 import { Flag, Local, SERIAL, Standing } from './layout.js';
 import { Kind } from './operation.js';
+import { outlastSlices } from './retention.js';
 import { SliceWatch } from './stranding.js';
 import type { Outcome } from './table.js';
 
@@ -106,7 +107,9 @@ export class Waits {
           else resolve(result);
         },
       };
-      const disarm = onDeadline(options, clock.now(), (aborted) => this.giveUp(wait, aborted));
+      const disarm = onDeadline(options, clock.now(), (aborted) =>
+        aborted ? this.giveUp(wait, aborted) : this.timeOut(wait),
+      );
       this.all.add(wait);
       this.byOwner.set(owner, (this.byOwner.get(owner) ?? new Set<Wait>()).add(wait));
       this.noteQueued(wait, outcome);
@@ -288,6 +291,12 @@ export class Waits {
     } catch (error) {
       if (this.all.has(wait)) this.abandon(wait, error as Error);
     }
+  }
+
+  /** A short wait can end before it can tell whether a retained hold was released long ago. */
+  private timeOut(wait: Wait): void {
+    if (this.client.serveStranded()) void outlastSlices().then(() => this.giveUp(wait, undefined));
+    else this.giveUp(wait, undefined);
   }
 
   /** A lock that was granted first is kept and reported, so the caller always knows what it holds. */

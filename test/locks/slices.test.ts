@@ -140,6 +140,45 @@ test("a hold that is left idle is found by a keeper's round once nobody waits", 
   expect(await second.db.locks()).toEqual([]);
 });
 
+describe('a record that was released by a thread that is blocked since, and that nobody waits for,', () => {
+  async function abandoned() {
+    const contested = await contest();
+    const { second, theirs, pass, addOne, timePassesUntil } = contested;
+    await addOne();
+    await theirs.close();
+    pass(1000);
+    // The thread that asks has never seen the hold.
+    second.context.locks.retainer.watch.sightings.clear();
+    const answerOf = async (question: Promise<unknown>) => {
+      let isAnswered = false;
+      question.finally(() => (isAnswered = true)).catch(() => {});
+      await timePassesUntil(() => isAnswered);
+      return await question;
+    };
+    return { ...contested, file: await second.session.open('F'), answerOf };
+  }
+
+  test.for([
+    ['READU', ({ file }) => file.readu('A', NO_WAIT), { status: 'found' }],
+    ['READL', ({ file }) => file.readl('A', NO_WAIT), { status: 'found' }],
+    ['a short wait', ({ file }) => file.readu('A', { timeout: 0.1 }), { status: 'found' }],
+    ['FILELOCK', ({ file }) => file.filelock(NO_WAIT), { status: 'ok' }],
+    ['RECORDLOCKED', ({ file }) => file.recordlocked('A'), { state: 0 }],
+    ['the listing', ({ second }) => second.db.locks(), []],
+    ['deleteFile', ({ second }) => second.db.deleteFile('F').then(() => second.db.listFiles()), []],
+  ])('is free to %s', async ([, ask, expected]) => {
+    const scene = await abandoned();
+    expect(await scene.answerOf(ask(scene))).toMatchObject(expected);
+  });
+
+  test.for(['file', 'session'])('is not taken by a request whose %s is closed while it looks again', async (what) => {
+    const { second, file, answerOf } = await abandoned();
+    const request = expectError(file.readu('A', NO_WAIT), 'CLOSED');
+    await answerOf(Promise.all([request, (what === 'file' ? file : second.session).close()]));
+    expect(await answerOf(second.db.locks())).toEqual([]);
+  });
+});
+
 test('db.unlock waits out the slice, so the record never has two holders', async () => {
   const { first, second, mine, waiter, pass, timePassesUntil, addOne } = await contest();
   await addOne();
