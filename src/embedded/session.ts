@@ -82,6 +82,7 @@ export class EmbeddedSession implements EngineSession {
   private confirm(refusal: Locked, file: OpenFile, id: string, flags: number): MaybePromise<Granted | Locked> {
     return this.context.locks.retainer.confirm<Granted | Locked>(refusal, () => {
       this.checkOpen();
+      checkExists(this.context, file);
       return this.context.waits.request(this.owner, file.key, id, flags, { wait: false }, file);
     });
   }

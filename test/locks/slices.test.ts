@@ -177,6 +177,18 @@ describe('a record that was released by a thread that is blocked since, and that
     await answerOf(Promise.all([request, (what === 'file' ? file : second.session).close()]));
     expect(await answerOf(second.db.locks())).toEqual([]);
   });
+
+  test('gets nobody the lock of a file that is deleted while they look again', async () => {
+    const { second, answerOf } = await abandoned();
+    await second.db.createFile('G');
+    const [holder, asker] = [await (await second.db.session()).open('G'), await second.session.open('G')];
+    await holder.readu('K');
+    const request = expectError(asker.filelock(NO_WAIT), 'FILE_NOT_FOUND');
+    await holder.release('K');
+    await second.db.deleteFile('G');
+    await answerOf(request);
+    expect(await answerOf(second.db.locks())).toEqual([]);
+  });
 });
 
 test('db.unlock waits out the slice, so the record never has two holders', async () => {
