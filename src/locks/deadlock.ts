@@ -37,6 +37,13 @@ export function findVictim(nodes: Nodes, session: number): number {
   return waiters.find((waiter) => !dependants.clears(waiter) && findCycle(nodes, waiter)) ?? 0;
 }
 
+/** A new waiter directly behind the same request of its session has that one's edges, and so closes no cycle. */
+export function isRepeat(nodes: Nodes, waiter: number): boolean {
+  const ahead = nodes.previous(nodes.get(waiter + Waiter.queuedAt) + Lock.queue, Claim.inLock, waiter);
+  const isSame = (field: number): boolean => nodes.get(ahead + field) === nodes.get(waiter + field);
+  return ahead !== 0 && isSame(Claim.session) && isSame(Claim.lock) && isSame(Claim.flags);
+}
+
 interface Search {
   readonly nodes: Nodes;
   readonly goal: number;
@@ -99,47 +106,33 @@ type Edge = (node: number) => void;
 
 function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edge): void {
   const lock = nodes.get(waiter + Claim.lock);
-  const list = lock + Lock.queue;
-  const conflicts = (claim: number): boolean => nodes.has(waiter, Flag.exclusive) || nodes.has(claim, Flag.exclusive);
   const session = nodes.get(waiter + Claim.session);
-  // The nearest exclusive waiter ahead, or a reader ahead of a reader, already waits for all that is further on.
-  for (
-    let ahead = nodes.previous(list, Claim.inLock, waiter);
-    ahead;
-    ahead = nodes.previous(list, Claim.inLock, ahead)
-  ) {
+  const previous = (claim: number): number => nodes.previous(lock + Lock.queue, Claim.inLock, claim);
+  const isExclusive = (claim: number): boolean => nodes.has(claim, Flag.exclusive);
+  for (let ahead = previous(waiter); ahead; ahead = previous(ahead)) {
     const owner = nodes.get(ahead + Claim.session);
-    // An upgrade has its place only for as long as its hold lasts.
-    const upgraded = nodes.holdOf(lock, owner);
-    if (upgraded && owner !== session) {
-      waitFor(upgraded);
+    const followsOwn = (claim: number): boolean =>
+      previous(claim) !== 0 && nodes.get(previous(claim) + Claim.session) === owner;
+    if (owner === session) {
+      // A session's shared requests are granted with its first, whatever stands between them.
+      if (!isExclusive(waiter) && isExclusive(ahead) && followsOwn(ahead)) continue;
+    } else if (nodes.holdOf(lock, owner)) {
+      // An upgrade has its place only for as long as its hold lasts.
+      waitFor(nodes.holdOf(lock, owner));
       continue;
+    } else {
+      const together = [ahead];
+      while (followsOwn(ahead)) {
+        ahead = previous(ahead);
+        together.push(ahead);
+      }
+      // The first is granted with all that it satisfies, as one hold. The rest are then upgrades of that.
+      const granted = isExclusive(ahead) ? together : together.filter((each) => !isExclusive(each));
+      if (isExclusive(waiter) || together.some(isExclusive)) granted.forEach(waitFor);
     }
-    // So will an exclusive request that follows a shared one of its session.
-    const first = owner !== session && nodes.has(ahead, Flag.exclusive) ? firstOfSession(nodes, list, ahead) : ahead;
-    if (first !== ahead && !nodes.has(first, Flag.exclusive)) {
-      waitFor(first);
-      ahead = first;
-    }
-    // A session's shared requests are granted with its first, whatever stands between them.
-    const before = nodes.previous(list, Claim.inLock, ahead);
-    const followsOwn = before !== 0 && nodes.get(before + Claim.session) === owner;
-    if (followsOwn && !nodes.has(waiter, Flag.exclusive) && nodes.has(ahead, Flag.exclusive) === (owner === session))
-      continue;
     reach(ahead);
-    if (!conflicts(ahead)) break;
-    waitFor(ahead);
-    if (nodes.has(ahead, Flag.exclusive)) break;
-  }
-}
-
-/** The first of the requests of one session that stand together in a queue. */
-function firstOfSession(nodes: Nodes, list: number, waiter: number): number {
-  const session = nodes.get(waiter + Claim.session);
-  for (let first = waiter; ; ) {
-    const before = nodes.previous(list, Claim.inLock, first);
-    if (!before || nodes.get(before + Claim.session) !== session) return first;
-    first = before;
+    // The nearest exclusive waiter ahead, or a reader ahead of a reader, already waits for all that is further on.
+    if (isExclusive(ahead) || !isExclusive(waiter)) break;
   }
 }
 

@@ -1,6 +1,7 @@
 // Who gets a lock, and when. README.md beside this file gives the rules and the argument for them.
 
 import type { GuardedMemory } from '../shared/guarded-memory.js';
+import { isRepeat } from './deadlock.js';
 import { Dependants } from './dependants.js';
 import { Claim, Flag, Hold, Lock, SERIAL, SerialOf, Session, SLICE_MICROS, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
@@ -368,9 +369,9 @@ export class Queues {
     const lock = nodes.get(waiter + Claim.lock);
     const session = nodes.get(waiter + Claim.session);
     const fileLock = nodes.get(lock + Lock.fileLock);
-    let before = 0;
+    let [stake, before] = [0, 0];
     if (queue === lock) {
-      const stake =
+      stake =
         lock === fileLock
           ? nodes.holdInFile(session, fileLock, Flag.writePass)
           : nodes.holdOf(lock, session) || nodes.holdOf(fileLock, session);
@@ -380,6 +381,10 @@ export class Queues {
     nodes.insert(list, Claim.inLock, waiter, before);
     this.memory.set(waiter + Waiter.queuedAt, queue);
     this.touched.add(queue);
+    if (!before || isRepeat(nodes, waiter)) return;
+    // Those it overtakes now depend on its session, so a cycle can close that does not lead through the waiter itself.
+    this.suspects.add(session);
+    if (stake) for (const tied of waitersTiedTo(nodes, stake)) this.suspect(tied);
   }
 
   /** Without the read lock that put them at the head, they would keep another holder's upgrade waiting for ever. */

@@ -1,5 +1,5 @@
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { findCycle, findRoomDeadlock, findVictim } from './deadlock.js';
+import { findCycle, findRoomDeadlock, findVictim, isRepeat } from './deadlock.js';
 import {
   Claim,
   Flag,
@@ -161,18 +161,10 @@ export class LockTable {
     const serial = nodes.get(waiter + SERIAL);
     queues.settle();
     if (!nodes.isLive(waiter, serial)) return this.granted(nodes.holdOf(lock, session));
-    const refusal = flags & Flag.noWait ? this.refusal(waiter) : this.deadlockOf(waiter, !this.isRepeat(waiter));
+    const refusal = flags & Flag.noWait ? this.refusal(waiter) : this.deadlockOf(waiter, !isRepeat(nodes, waiter));
     if (!refusal) return { status: 'created', node: waiter, serial, port: 0 };
     queues.dismiss(waiter);
     return refusal;
-  }
-
-  /** A new waiter directly behind the same request of its session has that one's edges, and so closes no cycle. */
-  private isRepeat(waiter: number): boolean {
-    const { nodes } = this;
-    const ahead = nodes.previous(nodes.get(waiter + Waiter.queuedAt) + Lock.queue, Claim.inLock, waiter);
-    const isSame = (field: number): boolean => nodes.get(ahead + field) === nodes.get(waiter + field);
-    return ahead !== 0 && isSame(Claim.session) && isSame(Claim.lock) && isSame(Claim.flags);
   }
 
   private tie(waiter: number, lock: number, port: number): Outcome {

@@ -49,6 +49,22 @@ const EXAMPLES = [
   BEHIND_UPGRADE,
   // Without that read lock it keeps its place.
   [...BEHIND_UPGRADE, [{ kind: 'cancel', who: 1 }, 1]],
+  // A second request stands with its first, and so makes the waiter behind depend on its session's other waits.
+  [ask(0, 'A', X), ask(1, 'B', X), ask(2, 'A', X | Flag.transient), ask(1, 'A', X), ask(2, 'B', X), ask(2, 'A', X)],
+  [
+    ...[ask(2, 'B', S), ask(1, 'A', S), ask(0, 'B', X | Flag.apart), ask(0, 'A', X | Flag.transient), ask(0, 'B', X)],
+    ...[ask(2, 'A', X | Flag.transient), ask(0, 'A', X), [{ kind: 'cancel', who: 1 }, 1]],
+  ],
+  // A session's requests become one hold, which is not transient just because the last of them is.
+  [
+    ...[ask(0, 'A', X), ask(1, 'B', X), ask(2, 'A', X), ask(2, 'A', X | Flag.transient), ask(2, 'B', X)],
+    ...[ask(1, 'A', S), [{ kind: 'cancel', who: 1 }, 1]],
+  ],
+  // An upgrade makes the reader that it overtakes depend on a hold that is tied to that reader.
+  [
+    ...[ask(4, 'A', S), ask(2, 'A', S), ask(0, 'A', S), ask(2, 'A', X | Flag.apart), ask(3, 'A', S)],
+    ...[tie(1, 2), tie(1, 0), ask(4, 'A', X | Flag.apart)],
+  ],
 ].map((script) => [script, 1000]);
 
 /** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */

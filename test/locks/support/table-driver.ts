@@ -70,6 +70,7 @@ export const steps = fc.array(
   fc.tuple(
     fc.oneof(
       { weight: 12, arbitrary: request },
+      { weight: 3, arbitrary: other('askAgain') },
       { weight: 4, arbitrary: other('release', 'releaseLazily') },
       { weight: 2, arbitrary: other('takeAgain', 'takeAgain', 'releaseRetained') },
       { weight: 3, arbitrary: other('cancel', 'downgrade', 'harden', 'soften', 'revoke', 'serveStranded') },
@@ -112,6 +113,12 @@ function toOperation(bare: BareTable, step, maxLocks: number): Int32Array | unde
       const flags = step.what.flags | (step.noWait ? Flag.noWait : 0) | (step.apart ? Flag.apart : 0);
       const retain = flags & Flag.exclusive ? Flag.retain : 0;
       return bare.on(Kind.request, pick(sessions), step.file, flags | retain, maxLocks, step.what.id);
+    }
+    case 'askAgain': {
+      const first = pick(waits.filter(({ id }) => id !== '' && id !== PASS.id));
+      const flags =
+        (step.what & 1 && Flag.exclusive) | (step.what & 2 && Flag.transient) | (step.what & 8 && Flag.apart);
+      return first && bare.onHold(Kind.request, first, flags, maxLocks);
     }
     case 'release':
     case 'revoke':
