@@ -187,9 +187,18 @@ export class LockClient {
   }
 
   /** Under the latch. Any operation may change what a retained hold is, and so ends its retention. */
-  submit(kind: number, node: number, serial: number, first = 0, second = 0, text = '', third = 0): Outcome {
+  submit(
+    kind: number,
+    node: number,
+    serial: number,
+    first = 0,
+    second = 0,
+    text = '',
+    third = 0,
+    now = clock.now(),
+  ): Outcome {
     this.retainer.end();
-    return this.replica.submit(this.operation.set(kind, node, serial, first, second, third, text));
+    return this.replica.submit(this.operation.set(kind, node, serial, first, second, third, text, now));
   }
 
   /** Under the latch. */
@@ -368,8 +377,10 @@ export class LockClient {
 
   private submitFor(owner: LockOwner, kind: number, file: number, flags: number, id: string): Outcome {
     if (!this.isRegistered(owner)) return GONE;
-    const age = flags & Flag.lazy ? sliceAge(owner, file, id) : 0;
-    return this.submit(kind, owner.node, owner.serial, file, flags, id, age);
+    // The table dates the slice by the operation's time less its age, so a pause between two readings would move it.
+    const now = clock.now();
+    const age = flags & Flag.lazy ? sliceAge(owner, file, id, now) : 0;
+    return this.submit(kind, owner.node, owner.serial, file, flags, id, age, now);
   }
 
   private register(owner: LockOwner): boolean {
@@ -413,7 +424,7 @@ export class LockClient {
 }
 
 /** In microseconds, and at most a whole slice. */
-function sliceAge({ lastAwaited }: LockOwner, file: number, id: string): number {
+function sliceAge({ lastAwaited }: LockOwner, file: number, id: string, now: number): number {
   if (lastAwaited?.id !== id || lastAwaited.file !== file) return SLICE_MICROS;
-  return Math.min(SLICE_MICROS, Math.ceil((clock.now() - lastAwaited.grantedAt) * 1000));
+  return Math.min(SLICE_MICROS, Math.ceil((now - lastAwaited.grantedAt) * 1000));
 }

@@ -65,7 +65,16 @@ export class Operation {
   private readonly bytes = Buffer.from(this.words.buffer);
   private text = '';
 
-  set(kind: number, node: number, serial: number, first = 0, second = 0, third = 0, text = ''): this {
+  set(
+    kind: number,
+    node: number,
+    serial: number,
+    first = 0,
+    second = 0,
+    third = 0,
+    text = '',
+    now = clock.now(),
+  ): this {
     const { words, bytes } = this;
     words[Op.kind] = kind;
     words[Op.node] = node;
@@ -73,7 +82,6 @@ export class Operation {
     words[Op.first] = first;
     words[Op.second] = second;
     words[Op.third] = third;
-    const now = clock.now();
     const seconds = Math.floor(now / 1000);
     words[Op.seconds] = seconds;
     words[Op.micros] = (now - seconds * 1000) * 1000;

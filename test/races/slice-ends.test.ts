@@ -1,6 +1,7 @@
 // What a thread that is blocked or stopped in its slice leaves to the others.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Kind } from '../../build/locks/operation.js';
+import { clock } from '../../build/os/clock.js';
 import { FILE, retainedHold, twoProcesses } from './slices.js';
 import { replaceDisk } from './support.js';
 
@@ -55,6 +56,29 @@ test('a waiter is served after a lazy release whose entry lands when its watch o
   await pass(6);
   expect(first.status).toBe('granted');
 });
+
+test.for([1, 2])(
+  'a thread that is paused after reading %i of the clock in a release gains no time',
+  async (reading) => {
+    const { one, other, time, pass } = await twoProcesses();
+    const [waiter, holder] = [one.session(), other.session()];
+    waiter.ask('A');
+    const awaited = holder.ask('A');
+    waiter.release('A', false);
+    waiter.ask('A');
+    await pass(1);
+    expect(awaited.status).toBe('granted');
+    let readings = 0;
+    vi.mocked(clock.now).mockImplementation(() => {
+      const { now } = time;
+      if (++readings === reading) time.now += 30;
+      return now;
+    });
+    holder.release('A');
+    expect(readings).toBeGreaterThanOrEqual(reading);
+    expect(holder.ask('A', { wait: false }).status).toBe('locked');
+  },
+);
 
 test('a request that does not wait is not refused for ever by a hold that was released', async () => {
   const { other, holder, abort, pass } = await retainedHold();
