@@ -104,9 +104,13 @@ export class EmbeddedSession implements EngineSession {
   }
 
   async lockState(file: OpenFile, id: string): Promise<LockState> {
-    checkExists(this.context, file);
     const { locks, waits } = this.context;
-    const ask = (): LockState | undefined => locks.lockState(this.owner, file.key, id);
+    const ask = (): LockState | undefined => {
+      // A closed session's place in the table may be another's by now.
+      this.checkOpen();
+      checkExists(this.context, file);
+      return locks.lockState(this.owner, file.key, id);
+    };
     for (;;) {
       const seen = ask();
       const state = seen && seen.state < 0 ? await locks.retainer.confirm(seen, ask) : seen;

@@ -178,6 +178,18 @@ describe('a record that was released by a thread that is blocked since, and that
     expect(await answerOf(second.db.locks())).toEqual([]);
   });
 
+  test("shows nobody's lock as its own to a session that is closed while it looks again", async () => {
+    const { second, answerOf } = await abandoned();
+    await second.db.createFile('G');
+    const [holder, asker] = [await (await second.db.session()).open('G'), await second.session.open('G')];
+    await holder.readu('K');
+    const question = expectError(asker.recordlocked('K'), 'CLOSED');
+    await holder.release('K');
+    await second.session.close();
+    await (await (await second.db.session()).open('G')).readu('K');
+    await answerOf(question);
+  });
+
   test('gets nobody the lock of a file that is deleted while they look again', async () => {
     const { second, answerOf } = await abandoned();
     await second.db.createFile('G');
