@@ -2,6 +2,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
 import { Local, Standing } from '../../build/locks/layout.js';
+import { CONFIRMATION_MS } from '../../build/locks/members.js';
 import { clock } from '../../build/os/clock.js';
 import { openProcess } from '../recovery-races/support.js';
 import { expectError } from '../support/database.js';
@@ -15,14 +16,17 @@ async function contest() {
   const mine = await first.file('F');
   const second = await openProcess(first.path);
   const theirs = await second.file('F');
-  const { words } = first.context.locks.memory;
+  const { locks } = first.context;
+  const { words } = locks.memory;
   await until(async () => words[Local.standing] === Standing.together);
   let now = clock.now();
   vi.spyOn(clock, 'now').mockImplementation(() => now);
+  // A slice also ends when its process is due to look for its member file, so that is put off as far as can be.
+  locks.inspect(() => locks.confirmMembership(true));
   // The keepers serve whoever is left at each round. Here the sessions' own threads must.
   for (const { keeper } of [first, second]) vi.spyOn(keeper.context.locks, 'serveStranded').mockReturnValue(false);
   // Only the test ends a slice.
-  const idle = vi.spyOn(first.context.locks.stranding, 'serveLeft').mockImplementation(() => {});
+  const idle = vi.spyOn(locks.stranding, 'serveLeft').mockImplementation(() => {});
   await mine.readu('A');
   const waiter = { hasIt: false, granted: theirs.readu('A') };
   waiter.granted.then(
@@ -49,6 +53,14 @@ test('a session takes a record again ahead of a waiter for 2 ms, and no longer',
   pass(0.3);
   expect(await mine.readu('A', NO_WAIT)).toEqual({ status: 'locked', port: second.session.port });
   expect((await waiter.granted).record.get(1)).toBe('4');
+});
+
+test('a process that may have been expelled by now does not take up an idle hold, even in its slice', async () => {
+  const { first, second, mine, waiter, addOne } = await contest();
+  await addOne();
+  first.context.locks.memory.words[Local.confirmedAt] -= CONFIRMATION_MS;
+  expect(await mine.readu('A', NO_WAIT)).toEqual({ status: 'locked', port: second.session.port });
+  expect((await waiter.granted).record.get(1)).toBe('2');
 });
 
 test('no other session passes the waiter', async () => {

@@ -23,6 +23,8 @@ export async function twoProcesses() {
     return timer;
   });
   vi.spyOn(clock, 'soon').mockImplementation(() => {});
+  // How long the opening took must not decide when each process next looks for its member file.
+  for (const { locks } of [one, other]) locks.inspect(() => locks.confirmMembership(true));
 
   /** Lets the other process hear its bell, and then so many milliseconds pass. */
   const pass = async (ms: number) => {
