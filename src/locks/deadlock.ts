@@ -2,6 +2,7 @@
 import { Dependants } from './dependants.js';
 import { Claim, Flag, Hold, Lock, SERIAL, Session, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
+import { type Edge, followRecordQueue, isCovered, isRepeat } from './record-edges.js';
 import { holdsTiedTo, waitersTiedTo } from './ties.js';
 
 /** The steps of the search backwards for each waiter that the search forwards visits. They take about as long. */
@@ -9,11 +10,13 @@ const STEPS_BACK = 4;
 
 /**
  * The waiters of a cycle through `start`, each waiting for the next, or undefined if there is none. It searches both ways
- * at once, so it costs by the lesser of what `start` depends on and what depends on `start`.
+ * at once, so it costs by the lesser of what `start` depends on and what depends on `start`. One that `isNew` has just
+ * joined a graph with no cycle.
  */
-export function findCycle(nodes: Nodes, start: number): number[] | undefined {
+export function findCycle(nodes: Nodes, start: number, isNew = false): number[] | undefined {
+  if (isNew && isRepeat(nodes, start)) return undefined;
   const dependants = new Dependants(nodes, [start]);
-  if (dependants.clears(start)) return undefined;
+  if (dependants.clears(start) || (isNew && isCovered(nodes, start))) return undefined;
 
   // Forks can keep each other stuck, so each counts as stuck until one of its ways is found not to lead to `start`.
   const search: Search = { nodes, goal: start, dependants, forks: new Map(), passable: new Set() };
@@ -35,13 +38,6 @@ export function findVictim(nodes: Nodes, session: number): number {
   const waiters = nodes.list(session + Session.waiters, Claim.inSession);
   const dependants = new Dependants(nodes, waiters);
   return waiters.find((waiter) => !dependants.clears(waiter) && findCycle(nodes, waiter)) ?? 0;
-}
-
-/** A new waiter directly behind the same request of its session has that one's edges, and so closes no cycle. */
-export function isRepeat(nodes: Nodes, waiter: number): boolean {
-  const ahead = nodes.previous(nodes.get(waiter + Waiter.queuedAt) + Lock.queue, Claim.inLock, waiter);
-  const isSame = (field: number): boolean => nodes.get(ahead + field) === nodes.get(waiter + field);
-  return ahead !== 0 && isSame(Claim.session) && isSame(Claim.lock) && isSame(Claim.flags);
 }
 
 interface Search {
@@ -99,41 +95,6 @@ function findPath(search: Search, start: number, inTurn = false): number[] | und
     if (reachedFrom.has(goal)) return tracePath(reachedFrom, start, goal);
   }
   return undefined;
-}
-
-/** `reach` is for a waiter that must be served first; `waitFor` for a claim that its session must give up. */
-type Edge = (node: number) => void;
-
-function followRecordQueue(nodes: Nodes, waiter: number, reach: Edge, waitFor: Edge): void {
-  const lock = nodes.get(waiter + Claim.lock);
-  const session = nodes.get(waiter + Claim.session);
-  const previous = (claim: number): number => nodes.previous(lock + Lock.queue, Claim.inLock, claim);
-  const isExclusive = (claim: number): boolean => nodes.has(claim, Flag.exclusive);
-  for (let ahead = previous(waiter); ahead; ahead = previous(ahead)) {
-    const owner = nodes.get(ahead + Claim.session);
-    const followsOwn = (claim: number): boolean =>
-      previous(claim) !== 0 && nodes.get(previous(claim) + Claim.session) === owner;
-    if (owner === session) {
-      // A session's shared requests are granted with its first, whatever stands between them.
-      if (!isExclusive(waiter) && isExclusive(ahead) && followsOwn(ahead)) continue;
-    } else if (nodes.holdOf(lock, owner)) {
-      // An upgrade has its place only for as long as its hold lasts.
-      waitFor(nodes.holdOf(lock, owner));
-      continue;
-    } else {
-      const together = [ahead];
-      while (followsOwn(ahead)) {
-        ahead = previous(ahead);
-        together.push(ahead);
-      }
-      // The first is granted with all that it satisfies, as one hold. The rest are then upgrades of that.
-      const granted = isExclusive(ahead) ? together : together.filter((each) => !isExclusive(each));
-      if (isExclusive(waiter) || together.some(isExclusive)) granted.forEach(waitFor);
-    }
-    reach(ahead);
-    // The nearest exclusive waiter ahead, or a reader ahead of a reader, already waits for all that is further on.
-    if (isExclusive(ahead) || !isExclusive(waiter)) break;
-  }
 }
 
 function followFileQueue(search: Search, waiter: number, reach: Edge, waitFor: Edge): void {

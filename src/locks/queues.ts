@@ -1,10 +1,10 @@
 // Who gets a lock, and when. README.md beside this file gives the rules and the argument for them.
 
 import type { GuardedMemory } from '../shared/guarded-memory.js';
-import { isRepeat } from './deadlock.js';
 import { Dependants } from './dependants.js';
 import { Claim, Flag, Hold, Lock, SERIAL, SerialOf, Session, SLICE_MICROS, Table, Waiter } from './layout.js';
 import type { Nodes } from './nodes.js';
+import { isRepeat } from './record-edges.js';
 import { nextWithRoom, setNeedsRoom } from './room.js';
 import { isRetained, mayPassOver, noteSlice, setRetained } from './slices.js';
 import { dropTies, waitersTiedTo } from './ties.js';

@@ -64,6 +64,23 @@ const manyWaits =
     }
   };
 
+/** Sessions that each wait for a holder's records, or for those that `wants` picks, asking in turn or in step. */
+const crowd =
+  (inStep: boolean, wants = (_session: number, _index: number) => true): Scene =>
+  (stage, count) => {
+    const holder = stage.open();
+    const sessions = range(3).map(stage.open);
+    // Well past a session's first 32 waits, which are cheaper than the rest.
+    const records = range(2 * count);
+    for (const index of records) stage.ask(holder, index);
+    const requests = records.flatMap((index) => range(3).map((session) => [session, index]));
+    if (!inStep) requests.sort(([one], [other]) => one - other);
+    for (const [session, index] of requests) {
+      if (wants(session, index)) expect(stage.ask(sessions[session], index).status).toBe('created');
+    }
+    for (const session of [holder, ...sessions]) stage.close(session);
+  };
+
 const SCENES: Record<string, Scene> = {
   'a hot record': queue('HOT', () => ['HOT', X]),
   'a hot record, given up': queue('HOT', () => ['HOT', X], true),
@@ -112,6 +129,9 @@ const SCENES: Record<string, Scene> = {
   },
   "one session's waits, each with another behind it": manyWaits(range),
   "one session's waits before a request for the file lock": manyWaits(() => ['']),
+  "several sessions' waits, in turn": crowd(false),
+  "several sessions' waits, in step": crowd(true),
+  "several sessions' waits, for some of the records": crowd(true, (session, index) => index % (session + 2) !== 0),
 };
 
 test.each(Object.keys(SCENES))('the work for %s grows with its size', (name) => {

@@ -5,7 +5,7 @@ import { loadImage, takeImage } from '../../build/locks/image.js';
 import { Claim, Flag, Hold, IMAGE_START, Session, Table, Waiter } from '../../build/locks/layout.js';
 import { Kind, Op } from '../../build/locks/operation.js';
 import { addTie, dropTies } from '../../build/locks/ties.js';
-import { BareTable, operations, steps } from './support/table-driver.js';
+import { BareTable, crowdedSteps, operations, steps } from './support/table-driver.js';
 import { checkCounters, checkHolds, describePicture, grantable, has, picture } from './support/table-model.js';
 
 const seed = Number(process.env.READU_SEED ?? 20_260_101);
@@ -23,6 +23,9 @@ const BEHIND_UPGRADE = [
   ...[ask(0, 'A', X), ask(3, 'B', X), ask(1, 'A', S), ask(2, 'A', S | Flag.apart), ask(2, 'A', X | Flag.apart)],
   ...[ask(1, 'B', X), ask(3, 'A', S)],
 ];
+
+/** Session 3 waits for 1, which waits for 2. */
+const WAITS_ALREADY = [ask(1, 'B', X), ask(2, 'C', X), ask(1, 'C', X), ask(3, 'B', X)];
 
 /** Rare orders, which every search tries first. */
 const EXAMPLES = [
@@ -65,11 +68,23 @@ const EXAMPLES = [
     ...[ask(4, 'A', S), ask(2, 'A', S), ask(0, 'A', S), ask(2, 'A', X | Flag.apart), ask(3, 'A', S)],
     ...[tie(1, 2), tie(1, 0), ask(4, 'A', X | Flag.apart)],
   ],
+  // A session's earlier wait for the same holder does not stand for its new one if it is apart, or that hold transient.
+  [ask(0, 'A', X), ask(1, 'B', X), ask(0, 'C', X), ask(1, 'C', X | Flag.apart), ask(0, 'B', X), ask(1, 'A', X)],
+  [ask(0, 'A', X), ask(1, 'B', X), ask(0, 'C', X | Flag.transient), ask(1, 'C', X), ask(0, 'B', X), ask(1, 'A', X)],
+  // Nor if the new one leads on through a tie, or through a waiter ahead that is apart or transient.
+  [...WAITS_ALREADY, ask(0, 'A', X | Flag.transient), tie(1, 2), ask(1, 'A', X)],
+  [...WAITS_ALREADY, ask(3, 'A', S), ask(2, 'A', X | Flag.apart), ask(1, 'A', S)],
+  [...WAITS_ALREADY, ask(3, 'A', S), ask(4, 'A', X | Flag.transient), ask(1, 'A', S)],
+  // A reader behind an upgrade does not wait for the other readers.
+  [
+    ...[ask(3, 'C', S), ask(1, 'B', S), ask(1, 'A', S), ask(1, 'C', X), ask(0, 'B', S), ask(0, 'B', X | Flag.apart)],
+    ...[ask(3, 'B', S), ask(3, 'A', X)],
+  ],
 ].map((script) => [script, 1000]);
 
 /** `play` applies the operations to `first`. A failure shows them, and the table that they led to. */
-function check(numRuns: number, play: (all: Iterable<Int32Array>, maxLocks: number) => void): void {
-  const property = fc.property(steps, fc.constantFrom(1000, 1000, 1000, 2, 3, 5), (script, maxLocks) => {
+function check(numRuns: number, play: (all: Iterable<Int32Array>, maxLocks: number) => void, scripts = steps): void {
+  const property = fc.property(scripts, fc.constantFrom(1000, 1000, 1000, 2, 3, 5), (script, maxLocks) => {
     first.reset();
     second.reset();
     const log: string[] = [];
@@ -135,14 +150,18 @@ test('no waiter that could go on is left waiting, except after a lazy release th
   });
 });
 
-test('no deadlock goes unnoticed: if the sessions that can run all finish, no wait is left', () => {
-  check(runs, (all) => {
+test.for([
+  ['any operations', steps],
+  ['sessions with many waits', crowdedSteps],
+])('no deadlock goes unnoticed among %s: if the sessions that can run all finish, no wait is left', ([, scripts]) => {
+  const play = (all) => {
     for (const words of all) {
       first.apply(words);
       if (!first.nodes.get(Table.waiters)) continue;
       if (playOut((each) => first.table.apply(each, 0)).length > 0) throw new Error('this is a deadlock');
     }
-  });
+  };
+  check(runs, play, scripts);
 });
 
 test('no deadlock is false: a request that is refused as one would have left sessions waiting for ever', () => {

@@ -83,6 +83,27 @@ export const steps = fc.array(
   { maxLength: 60, size: 'max' },
 );
 
+const recordRequest = fc.record({
+  kind: fc.constant('request'),
+  who: fc.nat(3),
+  file: fc.constantFrom(1, 1, 2),
+  apart: fc.constantFrom(false, false, false, true),
+  what: fc.record({ id: fc.constantFrom('A', 'B', 'C'), flags: fc.constantFrom(...RECORD_FLAGS) }),
+});
+
+/** Few locks are given back, so each session soon has several waits. */
+export const crowdedSteps = fc.array(
+  fc.tuple(
+    fc.oneof(
+      { weight: 16, arbitrary: recordRequest },
+      { weight: 2, arbitrary: request },
+      { weight: 3, arbitrary: other('tie', 'tie', 'releaseLazily', 'cancel') },
+    ),
+    fc.constant(1),
+  ),
+  { maxLength: 30, size: 'max' },
+);
+
 const SESSIONS = 5;
 
 /** Turns steps into operations, each made from the table as it then is. Sessions that end are replaced. */
