@@ -10,13 +10,13 @@ const STEPS_BACK = 4;
 
 /**
  * The waiters of a cycle through `start`, each waiting for the next, or undefined if there is none. It searches both ways
- * at once, so it costs by the lesser of what `start` depends on and what depends on `start`. One that `isNew` has just
- * joined a graph with no cycle.
+ * at once, so it costs by the lesser of what `start` depends on and what depends on `start`. With `isOnlyChange`, it is
+ * new, and the graph has no cycle without it.
  */
-export function findCycle(nodes: Nodes, start: number, isNew = false): number[] | undefined {
-  if (isNew && isRepeat(nodes, start)) return undefined;
+export function findCycle(nodes: Nodes, start: number, isOnlyChange = false): number[] | undefined {
+  if (isOnlyChange && isRepeat(nodes, start)) return undefined;
   const dependants = new Dependants(nodes, [start]);
-  if (dependants.clears(start) || (isNew && isCovered(nodes, start))) return undefined;
+  if (dependants.clears(start) || (isOnlyChange && isCovered(nodes, start))) return undefined;
 
   // Forks can keep each other stuck, so each counts as stuck until one of its ways is found not to lead to `start`.
   const search: Search = { nodes, goal: start, dependants, forks: new Map(), passable: new Set() };

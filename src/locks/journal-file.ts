@@ -7,7 +7,7 @@ import { appendOnce, createOnce, ifPresent, listNumbered, numberedPath, quietly,
 import { createMarker, MARKER_BYTES } from '../os/marker.js';
 import { MAX_OP_WORDS, Op, type Operation } from './operation.js';
 
-export const JOURNAL_VERSION = 3;
+export const JOURNAL_VERSION = 4;
 const SUFFIX = '.journal';
 const MAGIC = Buffer.from('readulck');
 

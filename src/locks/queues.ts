@@ -127,6 +127,9 @@ export class Queues {
     else this.freeIfUnused(lock);
     if (fileIsWanted) this.touched.add(fileLock);
     if (fileIsWanted && (lock === fileLock || nodes.get(fileLock + Lock.wanted) > 1)) this.stir(fileLock);
+    // With its last lock in the file, its requests lose their way past those ahead of them.
+    if (fileIsWanted && nodes.waiterAt(fileLock, session) && !nodes.holdInFile(session, fileLock, Flag.writePass))
+      this.suspects.add(session);
     return 0;
   }
 

@@ -48,14 +48,13 @@ export function isRepeat(nodes: Nodes, waiter: number): boolean {
 }
 
 /**
- * Whether a new waiter, last in its queue, depends only on sessions that its own already waits for. All that depends on
+ * Whether a new waiter, which overtook nobody, depends only on sessions that its own already waits for. All that depends on
  * it depends on those earlier waits too, so any cycle through it would have been there before.
  */
 export function isCovered(nodes: Nodes, waiter: number): boolean {
   const session = nodes.get(waiter + Claim.session);
   const earlier = (each: number): number => nodes.previous(session + Session.waiters, Claim.inSession, each);
-  const queue = nodes.get(waiter + Waiter.queuedAt) + Lock.queue;
-  if (!earlier(waiter) || !awaitsOnlyRecord(nodes, waiter) || nodes.next(queue, Claim.inLock, waiter)) return false;
+  if (!earlier(waiter) || !awaitsOnlyRecord(nodes, waiter)) return false;
 
   const { sessions, waiters, hasTies } = edgesOf(nodes, waiter);
   if (hasTies || waiters.some((ahead) => nodes.has(ahead, Flag.apart))) return false;

@@ -161,7 +161,7 @@ export class LockTable {
     const serial = nodes.get(waiter + SERIAL);
     queues.settle();
     if (!nodes.isLive(waiter, serial)) return this.granted(nodes.holdOf(lock, session));
-    const refusal = flags & Flag.noWait ? this.refusal(waiter) : this.deadlockOf(waiter, true);
+    const refusal = flags & Flag.noWait ? this.refusal(waiter) : this.deadlockOf(waiter, queues.suspects.size === 0);
     if (!refusal) return { status: 'created', node: waiter, serial, port: 0 };
     queues.dismiss(waiter);
     return refusal;
@@ -232,10 +232,10 @@ export class LockTable {
     return { status: 'refused', port: nodes.get(blocker + Session.port), member: nodes.get(blocker + Session.member) };
   }
 
-  private deadlockOf(waiter: number, isNew = false): Outcome | undefined {
+  private deadlockOf(waiter: number, isOnlyChange = false): Outcome | undefined {
     const { nodes } = this;
     const portOf = (session: number): number => nodes.get(session + Session.port);
-    const cycle = findCycle(nodes, waiter, isNew)?.map((step) => {
+    const cycle = findCycle(nodes, waiter, isOnlyChange)?.map((step) => {
       const lock = nodes.get(step + Claim.lock);
       const id = nodes.has(step, Flag.writePass) ? '' : nodes.text(lock + Lock.text);
       return { port: portOf(nodes.get(step + Claim.session)), file: nodes.get(lock + Lock.file), id };

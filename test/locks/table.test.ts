@@ -1,6 +1,7 @@
 // The lock table's state machine under random operations. READU_SEED and READU_RUNS make a longer or another search.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { findCycle } from '../../build/locks/deadlock.js';
 import { loadImage, takeImage } from '../../build/locks/image.js';
 import { Claim, Flag, Hold, IMAGE_START, Session, Table, Waiter } from '../../build/locks/layout.js';
 import { Kind, Op } from '../../build/locks/operation.js';
@@ -12,8 +13,8 @@ const seed = Number(process.env.READU_SEED ?? 20_260_101);
 const runs = Number(process.env.READU_RUNS ?? 1000);
 const [first, second] = [new BareTable(), new BareTable()];
 
-const ask = (who: number, id: string, flags: number) => [
-  { kind: 'request', who, file: 1, noWait: false, what: { id, flags } },
+const ask = (who: number, id: string, flags: number, file = 1) => [
+  { kind: 'request', who, file, noWait: false, what: { id, flags } },
   1,
 ];
 const tie = (wait: number, hold: number) => [{ kind: 'tie', who: wait, what: hold }, 1];
@@ -79,6 +80,11 @@ const EXAMPLES = [
   [
     ...[ask(3, 'C', S), ask(1, 'B', S), ask(1, 'A', S), ask(1, 'C', X), ask(0, 'B', S), ask(0, 'B', X | Flag.apart)],
     ...[ask(3, 'B', S), ask(3, 'A', X)],
+  ],
+  // A request for the file lock depends on the one ahead again once its session has no lock left in that file.
+  [
+    ...[ask(0, 'A', S, 2), ask(1, 'A', X), ask(2, '', X, 2), ask(1, '', X, 2), ask(1, 'A', S, 2), ask(2, 'A', X)],
+    [{ kind: 'release', who: 2 }, 1],
   ],
 ].map((script) => [script, 1000]);
 
@@ -162,6 +168,28 @@ test.for([
     }
   };
   check(runs, play, scripts);
+});
+
+test('no cycle outlasts the operation that closes it, though others could still run', () => {
+  const play = (all) => {
+    for (const words of all) {
+      first.apply(words);
+      const { nodes } = first;
+      if (picture(nodes).waits.some(({ node }) => findCycle(nodes, node))) throw new Error('a cycle is left');
+    }
+  };
+  check(runs, play, fc.oneof(steps, crowdedSteps));
+});
+
+test('a request is refused if it joins a cycle that giving up its condemned hold has just closed', () => {
+  const script = [
+    ...[ask(0, 'A', S), ask(1, 'A', S), ask(1, 'C', X), ask(0, 'D', X), ask(3, 'E', X)],
+    ...[ask(2, 'B', S | Flag.transient), ask(2, 'B', X), ask(1, 'B', X), ask(2, 'D', X), ask(0, 'C', X)],
+    ...[[{ kind: 'condemn', who: 0 }, 1], ask(0, 'A', X)],
+  ];
+  first.reset();
+  const statuses = Array.from(operations(first, script, 5), (words) => first.apply(words).status);
+  expect(statuses.indexOf('deadlock')).toBe(statuses.length - 1);
 });
 
 test('no deadlock is false: a request that is refused as one would have left sessions waiting for ever', () => {

@@ -97,7 +97,7 @@ export const crowdedSteps = fc.array(
     fc.oneof(
       { weight: 16, arbitrary: recordRequest },
       { weight: 2, arbitrary: request },
-      { weight: 3, arbitrary: other('tie', 'tie', 'releaseLazily', 'cancel') },
+      { weight: 3, arbitrary: other('tie', 'tie', 'releaseLazily', 'cancel', 'condemn') },
     ),
     fc.constant(1),
   ),
@@ -157,6 +157,7 @@ function toOperation(bare: BareTable, step, maxLocks: number): Int32Array | unde
     }
     case 'releaseRetained':
       return bare.on(Kind.releaseRetained, pick(sessions), bare.nodes.get(pick(sessions) + Session.retentions));
+    case 'condemn':
     case 'downgrade':
     case 'harden':
     case 'soften':
