@@ -48,8 +48,8 @@ export function isRepeat(nodes: Nodes, waiter: number): boolean {
 }
 
 /**
- * Whether a new waiter, which overtook nobody, depends only on sessions that its own already waits for. All that depends on
- * it depends on those earlier waits too, so any cycle through it would have been there before.
+ * Whether a new waiter, which overtook nobody, depends only on sessions that its own already waits for. All that
+ * depends on it depends on those earlier waits too, so any cycle through it would have been there before.
  */
 export function isCovered(nodes: Nodes, waiter: number): boolean {
   const session = nodes.get(waiter + Claim.session);
